@@ -1,0 +1,68 @@
+"""tebench: a benchmark for machine-learned traffic engineering.
+
+The names in ``__all__`` are the public API; docs/api.md describes them. They load on first use,
+so that importing the package does not import torch.
+"""
+
+import importlib
+import os
+from typing import TYPE_CHECKING, Any
+
+# torch's OpenMP threads otherwise spin for milliseconds after each operation, on the cores that
+# the kernels are about to need. This takes effect only if torch has not been imported yet.
+os.environ.setdefault("GOMP_SPINCOUNT", "10000")
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from tebench.data.dataset import Dataset
+    from tebench.data.loading import load_dataset
+    from tebench.errors import TebenchError
+    from tebench.network.problem import Problem
+    from tebench.results.record import Record
+    from tebench.running.method import Method, Options, Setup, Supports, mlu_loss
+    from tebench.running.runner import run
+    from tebench.running.scoring import score
+    from tebench.running.solving import optimal_splits
+
+__all__ = [
+    "Dataset",
+    "Method",
+    "Options",
+    "Problem",
+    "Record",
+    "Setup",
+    "Supports",
+    "TebenchError",
+    "load_dataset",
+    "mlu_loss",
+    "optimal_splits",
+    "run",
+    "score",
+]
+
+_HOMES = {
+    "Dataset": "data.dataset",
+    "Method": "running.method",
+    "Options": "running.method",
+    "Problem": "network.problem",
+    "Record": "results.record",
+    "Setup": "running.method",
+    "Supports": "running.method",
+    "TebenchError": "errors",
+    "load_dataset": "data.loading",
+    "mlu_loss": "running.method",
+    "optimal_splits": "running.solving",
+    "run": "running.runner",
+    "score": "running.scoring",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tebench' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"tebench.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,153 @@
+"""A vector of eight float32 values for Numba kernels, one lane for each snapshot of a batch.
+
+Numba does not vectorise a loop over the batch when a tree node and its parent might overlap,
+and its ``exp`` is scalar. This type maps straight to an LLVM vector, on any processor.
+
+A table holds one value a row: float32 ``[rows, WIDTH]`` for a batch, or ``[rows]`` for a single
+snapshot. `load`, `store` and `minimum` take both, so one kernel compiles to either form.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from tebench.network.jit import borrowing
+
+WIDTH = 8
+_FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
+_INTEGERS = ir.VectorType(ir.IntType(32), WIDTH)
+_LOG2_E = 1.4426950408889634
+_LN_2 = 0.6931471805599453
+_SMALLEST_EXPONENT = -58
+"""Powers of two from here down become exactly 0, which keeps slow subnormal numbers out."""
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_lanes = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _FLOATS)
+
+
+def _row_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    row = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    if signature.args[0].ndim == 1:
+        return builder.gep(data, [row])
+    first = builder.gep(data, [builder.mul(row, row.type(WIDTH))])
+    return builder.bitcast(first, _FLOATS.as_pointer())
+
+
+def _splat(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
+    if numba_type == _lanes:
+        return value
+    scalar = context.cast(builder, value, numba_type, types.float32)
+    first = builder.insert_element(_FLOATS(None), scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, _INTEGERS(None))
+
+
+@intrinsic
+def load(typing: Any, table: Any, row: Any) -> Any:
+    """``table[row]``."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = _row_pointer(context, builder, signature, arguments)
+        return builder.load(pointer, align=4, typ=_FLOATS if table.ndim == 2 else ir.FloatType())
+
+    return (_lanes if table.ndim == 2 else types.float32)(table, row), generate
+
+
+@intrinsic
+def store(typing: Any, table: Any, row: Any, value: Any) -> Any:
+    """``table[row] = value``. A number goes into every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        if table.ndim == 2:
+            stored = _splat(context, builder, arguments[2], value)
+        else:
+            stored = context.cast(builder, arguments[2], value, types.float32)
+        builder.store(stored, _row_pointer(context, builder, signature, arguments), align=4)
+
+    return types.void(table, row, value), generate
+
+
+@intrinsic
+def splat(typing: Any, number: Any) -> Any:
+    """``number`` in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _splat(context, builder, arguments[0], number)
+
+    return _lanes(number), generate
+
+
+def _binary(build: Callable[[Any, Any, Any], Any]) -> Any:
+    @intrinsic
+    def operation(typing: Any, left: Any, right: Any) -> Any:
+        return left(left, left), lambda _, builder, __, pair: build(builder, *pair)
+
+    return operation
+
+
+def _define_operator(symbol: Any, instruction: str) -> None:
+    # "contract" allows fused multiply-add, and none of fast-math's reordering.
+    apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)))
+
+    @overload(symbol)
+    def choose(left, right):  # type: ignore[no-untyped-def]  # Numba compares the signatures.
+        return (lambda left, right: apply(left, right)) if left == right == _lanes else None
+
+
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")
+minimum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+maximum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+
+
+@intrinsic
+def _round(typing: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        shape = ir.FunctionType(_FLOATS, [_FLOATS])
+        rint = cgutils.get_or_insert_function(builder.module, shape, f"llvm.rint.v{WIDTH}f32")
+        return builder.call(rint, arguments)
+
+    return _lanes(_lanes), generate
+
+
+@intrinsic
+def _power_of_two(typing: Any, exponent: Any) -> Any:
+    """``2 ** exponent`` for whole exponents, written straight into a float's exponent bits."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        whole = builder.fptosi(arguments[0], _INTEGERS)
+        bits = builder.shl(builder.add(whole, _INTEGERS(127)), _INTEGERS(23))
+        in_range = builder.icmp_signed(">", whole, _INTEGERS(_SMALLEST_EXPONENT))
+        return builder.select(in_range, builder.bitcast(bits, _FLOATS), _FLOATS(None))
+
+    return _lanes(_lanes), generate
+
+
+@borrowing
+def exp_nonpositive(value: Any) -> Any:
+    """``exp(value)`` for ``value <= 0``: a whole power of two times a short Taylor series."""
+    exponent = maximum(splat(_SMALLEST_EXPONENT), value * splat(_LOG2_E))
+    whole = _round(exponent)
+    rest = (exponent - whole) * splat(_LN_2)
+    series = splat(1 / 720)
+    for coefficient in (1 / 120, 1 / 24, 1 / 6, 1 / 2, 1.0, 1.0):
+        series = series * rest + splat(coefficient)
+    return series * _power_of_two(whole)

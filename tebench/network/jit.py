@@ -1,0 +1,33 @@
+"""How kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from numba import njit
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that is cached on disk and may run on several threads at once."""
+    return cast(Function, njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def borrowing(function: Function, inline: bool = False) -> Function:
+    """Compile an inner-loop helper that allocates nothing and returns no array.
+
+    It skips reference counting, which would otherwise cost two atomic operations for every
+    array in its arguments, on every call.
+    """
+    options = {
+        "_nrt": False,
+        "error_model": "numpy",
+        "no_cpython_wrapper": True,
+        "forceinline": inline,
+    }
+    return cast(Function, njit(**options)(function))  # type: ignore[call-overload]
+
+
+def inlined(function: Function) -> Function:
+    """`borrowing`, and always inlined, so that constant arguments unroll its loops."""
+    return borrowing(function, inline=True)

@@ -1,0 +1,86 @@
+"""The interface that both kernel back ends implement."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from tebench.network.paths import Paths
+
+LinearMap = Callable[[Tensor], Tensor]
+
+
+class Operations(ABC):
+    """Differentiable routing operations on one set of paths and one device.
+
+    B is the batch, E the links, P the pairs and K the paths a pair. `Problem` documents each
+    operation, and is where methods call them.
+    """
+
+    def __init__(self, paths: Paths, device: torch.device) -> None:
+        self.paths = paths
+        self.device = device
+        self.derived: dict[Any, Any] = {}
+        self._pieces: dict[int, list[tuple[slice, Operations]]] = {}
+
+    @cached_property
+    def exists(self) -> Tensor:
+        return torch.from_numpy(self.paths.exists).to(self.device)
+
+    def pieces(self, count: int) -> list[tuple[slice, "Operations"]]:
+        if count <= 1:
+            return [(slice(None), self)]
+        if count not in self._pieces:
+            parts = self.paths.pieces(count)
+            self._pieces[count] = [(pairs, type(self)(part, self.device)) for pairs, part in parts]
+        return self._pieces[count]
+
+    def forget_derived(self) -> None:
+        """Drop what methods have precomputed, so that a timed call pays for it again."""
+        self.derived.clear()
+        for _, piece in (part for parts in self._pieces.values() for part in parts):
+            piece.forget_derived()
+
+    def path_sum(self, values: Tensor) -> Tensor:
+        return _Linear.apply(values, self._path_sum, self._link_sum)
+
+    def link_sum(self, values: Tensor) -> Tensor:
+        return _Linear.apply(values, self._link_sum, self._path_sum)
+
+    def softmin_splits(self, prices: Tensor) -> Tensor:
+        return softmax_over_paths(-self.path_sum(prices), self.exists)
+
+    @abstractmethod
+    def softmin_loads(self, prices: Tensor, demand: Tensor) -> Tensor: ...
+
+    @abstractmethod
+    def path_argmax(self, values: Tensor) -> tuple[Tensor, Tensor]: ...
+
+    @abstractmethod
+    def _path_sum(self, values: Tensor) -> Tensor: ...
+
+    @abstractmethod
+    def _link_sum(self, values: Tensor) -> Tensor: ...
+
+
+def softmax_over_paths(logits: Tensor, allowed: Tensor) -> Tensor:
+    """Softmax of ``[B, P, K]`` over the allowed paths."""
+    masked = logits.masked_fill(~allowed, torch.finfo(logits.dtype).min)
+    # On a CPU, softmax over a last axis as short as K is several times slower than over another.
+    return masked.transpose(1, 2).softmax(dim=1).transpose(1, 2)
+
+
+class _Linear(torch.autograd.Function):
+    """A linear map whose gradient is its transpose, so that nothing need be saved."""
+
+    @staticmethod
+    def forward(context: Any, values: Tensor, apply: LinearMap, transpose: LinearMap) -> Tensor:
+        context.maps = (transpose, apply)
+        return apply(values.detach())
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, None, None]:
+        return _Linear.apply(gradient, *context.maps), None, None

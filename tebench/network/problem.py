@@ -1,0 +1,165 @@
+"""What a method is given: a batch of snapshots on one network, and operations to route them."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import torch
+from torch import Tensor
+
+from tebench.network.operations import Operations, softmax_over_paths
+from tebench.network.paths import Paths
+
+if TYPE_CHECKING:
+    from torch_geometric.data import Data, HeteroData
+
+Derived = TypeVar("Derived")
+FAILED_LINK_PRICE = 1e30
+TINY_SHARE = 1e-12
+"""Added to every live path, so that a pair with no weight on any of them splits evenly."""
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """B snapshots of a network with E links, P pairs and up to K paths a pair.
+
+    Values are float32 in units of the network's mean link capacity, so the input's own units
+    never reach a method.
+
+    Attributes:
+        demand: ``[B, P]`` the demand to route, or under a predictor its forecast. A pair with no
+            live path has none.
+        capacity: ``[B, E]``; 0 on a failed link.
+        history: ``[B, 12, P]`` past demand, oldest first. Present under a predictor, for methods
+            that declare ``history``.
+        has_failures: whether any capacity is 0.
+    """
+
+    _operations: Operations
+    demand: Tensor
+    capacity: Tensor
+    history: Tensor | None = None
+    has_failures: bool = False
+
+    @property
+    def paths(self) -> Paths:
+        """The graph and the candidate paths, as NumPy arrays."""
+        return self._operations.paths
+
+    @property
+    def device(self) -> torch.device:
+        return self.demand.device
+
+    @property
+    def exists(self) -> Tensor:
+        """``[P, K]`` False where a pair has fewer than K paths."""
+        return self._operations.exists
+
+    @property
+    def distinct_capacity(self) -> Tensor:
+        """``[1, E]`` if the whole batch shares its capacities, and otherwise ``[B, E]``."""
+        return self.capacity[:1] if self.capacity.stride(0) == 0 else self.capacity
+
+    @cached_property
+    def usable(self) -> Tensor:
+        """``[1 or B, P, K]`` the paths that avoid failed links; all its paths, if a pair has none."""
+        if not self.has_failures:
+            return self.exists[None]
+        live = self.exists & (self.path_sum((self.distinct_capacity == 0).float()) == 0)
+        return torch.where(live.any(dim=2, keepdim=True), live, self.exists)
+
+    def with_demand(self, demand: Tensor) -> "Problem":
+        return replace(self, demand=demand)
+
+    def select(self, rows: Tensor | slice) -> "Problem":
+        """The snapshots at ``rows`` of the batch."""
+        history = None if self.history is None else self.history[rows]
+        return replace(
+            self, demand=self.demand[rows], capacity=self.capacity[rows], history=history
+        )
+
+    def pieces(self, count: int) -> Iterator["Problem"]:
+        """The pairs in at most ``count`` consecutive parts, to bound the memory of path-sized work."""
+        for pairs, operations in self._operations.pieces(count):
+            history = None if self.history is None else self.history[:, :, pairs]
+            yield replace(
+                self, _operations=operations, demand=self.demand[:, pairs], history=history
+            )
+
+    def derived(self, build: Callable[[Paths, torch.device], Derived]) -> Derived:
+        """``build(paths, device)``, computed once for each network and kept under ``build``."""
+        kept: dict[Any, Any] = self._operations.derived
+        if build not in kept:
+            kept[build] = build(self.paths, self.device)
+        return kept[build]
+
+    def path_sum(self, values: Tensor) -> Tensor:
+        """``[B, E]`` → ``[B, P, K]`` the sum along each path."""
+        return self._operations.path_sum(values)
+
+    def link_sum(self, values: Tensor) -> Tensor:
+        """``[B, P, K]`` → ``[B, E]`` the sum over the paths that cross each link."""
+        return self._operations.link_sum(values)
+
+    def path_argmax(self, values: Tensor) -> tuple[Tensor, Tensor]:
+        """``[B, E]`` → ``[B, P, K]`` each path's largest link, and its position from the source."""
+        return self._operations.path_argmax(values)
+
+    def path_max(self, values: Tensor) -> Tensor:
+        """``[B, E]`` → ``[B, P, K]`` the largest value on each path; 0 for a missing path."""
+        links, _ = self.path_argmax(values)
+        return values.gather(1, links.flatten(1)).view_as(links) * self.exists
+
+    def path_min(self, values: Tensor) -> Tensor:
+        """``[B, E]`` → ``[B, P, K]`` the smallest value on each path; 0 for a missing path."""
+        return -self.path_max(-values)
+
+    def softmax(self, logits: Tensor) -> Tensor:
+        """``[B, P, K]`` logits → split ratios, with nothing on missing or failed paths."""
+        return softmax_over_paths(logits, self.usable)
+
+    def softmin_splits(self, prices: Tensor) -> Tensor:
+        """``[B, E]`` link prices → ``[B, P, K]`` the softmin of the paths' summed prices."""
+        return self._operations.softmin_splits(self._avoiding_failures(prices))
+
+    def softmin_loads(self, prices: Tensor) -> Tensor:
+        """``link_loads(softmin_splits(prices))``, fused so that nothing path-sized is stored."""
+        return self._operations.softmin_loads(self._avoiding_failures(prices), self.demand)
+
+    def link_loads(self, splits: Tensor) -> Tensor:
+        """``[B, P, K]`` → ``[B, E]``. Weight on failed paths first moves to the live ones."""
+        if self.has_failures:
+            kept = (splits + TINY_SHARE) * self.usable
+            splits = kept / kept.sum(dim=2, keepdim=True)
+        return self.link_sum(splits * self.demand[:, :, None])
+
+    def utilisation(self, loads: Tensor) -> Tensor:
+        """``[B, E]`` loads over capacities; 0 on a failed link."""
+        return loads * self._per_capacity
+
+    def mlu(self, splits: Tensor) -> Tensor:
+        """``[B, P, K]`` → ``[B]`` the maximum link utilisation."""
+        return self.utilisation(self.link_loads(splits)).amax(dim=1)
+
+    def to_data(self, row: int = 0) -> "Data":
+        """One snapshot's topology as a PyG graph. docs/api.md lists its fields."""
+        from tebench.network.pyg import to_data
+
+        return to_data(self.paths, self.capacity[row], self.demand[row])
+
+    def to_hetero_data(self, row: int = 0) -> "HeteroData":
+        """One snapshot as a PyG graph of nodes, links, paths and pairs."""
+        from tebench.network.pyg import to_hetero_data
+
+        return to_hetero_data(self.paths, self.capacity[row], self.demand[row])
+
+    @cached_property
+    def _per_capacity(self) -> Tensor:
+        capacity = self.distinct_capacity
+        return torch.where(capacity > 0, 1 / capacity, 0)
+
+    def _avoiding_failures(self, prices: Tensor) -> Tensor:
+        if not self.has_failures:
+            return prices
+        return prices.masked_fill(self.capacity == 0, FAILED_LINK_PRICE)

@@ -1,0 +1,36 @@
+"""The thread pool that runs compiled kernels.
+
+Kernels release the GIL and run on ordinary Python threads, which sleep when idle. Numba's own
+pool would spin between calls and take cores from torch's.
+"""
+
+import functools
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def thread_count() -> int:
+    """The cores this process may use, or ``OMP_NUM_THREADS`` where that is set."""
+    requested = os.environ.get("OMP_NUM_THREADS", "")
+    if requested.isdigit() and int(requested) > 0:
+        return int(requested)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@functools.cache
+def _pool(process_id: int) -> ThreadPoolExecutor:
+    """Keyed by process, because a forked child inherits the pool but not its threads."""
+    return ThreadPoolExecutor(thread_count(), thread_name_prefix="tebench")
+
+
+def parallel_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    if len(items) <= 1:
+        return [work(item) for item in items]
+    return list(_pool(os.getpid()).map(work, items))
