@@ -1,0 +1,1 @@
+"""The optimal MLU, with a certificate."""
