@@ -1,0 +1,1 @@
+"""The dataset cards that ship with tebench: one TOML file each."""

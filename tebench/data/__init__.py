@@ -1,0 +1,1 @@
+"""Dataset cards, downloads, traffic models and file readers."""

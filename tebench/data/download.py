@@ -1,0 +1,106 @@
+"""A card's files: from the mirror, the cache or the network, and always checked."""
+
+import hashlib
+import os
+import threading
+from pathlib import Path
+
+import pooch
+from filelock import FileLock
+
+from tebench.data.cards import Card, Download
+from tebench.errors import TebenchError
+from tebench.progress import tracked
+from tebench.storage import atomic_path, cache_folder, cache_root
+
+CONNECT_SECONDS = 4
+READ_SECONDS = 8
+
+
+def matches(path: Path, checksum: str) -> bool:
+    """Whether the file exists and has this ``sha256:`` or ``git-blob-sha1:`` checksum."""
+    if not path.is_file():
+        return False
+    kind, _, expected = checksum.partition(":")
+    if kind == "sha256":
+        state = hashlib.sha256()
+    else:
+        state = hashlib.sha1(f"blob {path.stat().st_size}\0".encode())
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, lambda: state).hexdigest() == expected
+
+
+def is_available(card: Card) -> bool:
+    """Whether the dataset loads with no network."""
+    return card.download is None or all(
+        any(matches(path, card.checksums[name]) for path in _local_copies(card, name))
+        for name in card.files
+    )
+
+
+def fetch_all(card: Card) -> dict[str, Path]:
+    """A verified local path for each file of a card that has a ``[download]`` section."""
+    names = card.files if is_available(card) else tracked(card.files, f"Fetching {card.name}")
+    return {name: _fetch(card, name) for name in names}
+
+
+def _local_copies(card: Card, name: str) -> list[Path]:
+    """Where the file may already be: in the mirror if there is one, and last in the cache."""
+    assert card.download
+    cached = cache_root() / "downloads" / card.checksums[name].partition(":")[2] / Path(name).name
+    mirror = os.environ.get("TEBENCH_DATA")
+    return [Path(mirror) / card.download.mirror / name, cached] if mirror else [cached]
+
+
+def _fetch(card: Card, name: str) -> Path:
+    assert card.download
+    checksum, copies = card.checksums[name], _local_copies(card, name)
+    for path in copies:
+        if matches(path, checksum):
+            return path
+    url, cached = f"{card.download.url.rstrip('/')}/{name}", copies[-1]
+    with FileLock(cache_folder("downloads") / f"{cached.parent.name}.lock"):
+        if not matches(cached, checksum):
+            with atomic_path(cached) as scratch:
+                failure = _download(url, scratch)
+                if not failure and not matches(scratch, checksum):
+                    failure = "the download is cut short or altered (wrong checksum)"
+                if failure:
+                    raise _unavailable(card.name, card.download, name, url, failure, copies[:-1])
+    return cached
+
+
+def _download(url: str, destination: Path) -> str | None:
+    """Returns why it failed, if it did."""
+    failures: list[str] = []
+
+    def transfer() -> None:
+        try:
+            pooch.HTTPDownloader(timeout=(CONNECT_SECONDS, READ_SECONDS))(url, stream, None)
+        except Exception as error:  # requests and urllib3 share no base class.
+            status = getattr(getattr(error, "response", None), "status_code", None)
+            failures.append(f"HTTP status {status}" if status else type(error).__name__)
+
+    # Name look-ups obey no timeout, and each of a host's addresses gets its own; so the wait for
+    # the first byte is bounded from outside.
+    with destination.open("wb", buffering=0) as stream:
+        worker = threading.Thread(target=transfer, daemon=True)
+        worker.start()
+        worker.join(READ_SECONDS)
+        if worker.is_alive() and not destination.stat().st_size:
+            return f"no answer in {READ_SECONDS} s"
+        worker.join()
+    return f"the download failed ({failures[0]})" if failures else None
+
+
+def _unavailable(
+    dataset: str, download: Download, name: str, url: str, failure: str, mirrored: list[Path]
+) -> TebenchError:
+    damaged = "".join(f"The mirror's {p} has a wrong checksum.\n" for p in mirrored if p.exists())
+    return TebenchError(
+        f"{dataset} needs the file {name}, and {failure}.\n"
+        f"Its address is {url}\n{damaged}"
+        f"To work offline, set TEBENCH_DATA to a folder that holds {Path(download.mirror, name)}\n"
+        "Or use the nearest embedded dataset, whose traffic is generated:\n"
+        f"  tebench run --method geminet --topo {download.embedded_alternative}"
+    )

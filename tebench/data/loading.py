@@ -1,0 +1,183 @@
+"""From a name, a file, a folder or a networkx graph to a `Dataset`."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+
+from tebench.data import embedded
+from tebench.data.cards import Card, built_in_cards, read_card
+from tebench.data.dataset import Cluster, Dataset, Split
+from tebench.data.download import fetch_all, matches
+from tebench.data.dynamic import CLUSTERS, make_dynamic
+from tebench.data.generated_graphs import GENERATORS
+from tebench.data.readers import formats
+from tebench.data.readers.node_link import from_networkx
+from tebench.data.readers.text import FileError, Reading
+from tebench.data.readers.tunnels import read_tunnels
+from tebench.data.sources import Source
+from tebench.data.traffic import (
+    GeneratedTraffic,
+    StoredTraffic,
+    gravity_matrix,
+    scaled_to_network,
+    skewed_matrix,
+)
+from tebench.errors import TebenchError, unknown_name
+from tebench.network.finding import cached_paths
+from tebench.network.topology import Topology
+
+FilePath = str | os.PathLike[str]
+DYNAMIC_PREFIX = "dyn:"
+BURST_CHANCE = 0.01
+
+
+def load_dataset(
+    topo: "FilePath | nx.Graph",
+    traffic: FilePath | np.ndarray | None = None,
+    paths: FilePath | None = None,
+    *,
+    k: int | None = None,
+    default_capacity: float | str | None = None,
+    directed: bool | None = None,
+    decimal: str | None = None,
+    day_first: bool | None = None,
+) -> Dataset:
+    """Load a dataset by name in any letter case, or from a file, a folder or a networkx graph.
+
+    Args:
+        topo: a name, ``dyn:`` and a name, a topology file, a card, a project folder or a graph.
+        traffic: a file, a folder or ``[T, N, N]`` matrices, in place of the dataset's own.
+        paths: a tunnels file, in place of the ``k`` shortest paths.
+        default_capacity: for links whose file gives none.
+        directed: whether a line of a link list is one direction only.
+        decimal: ``"."`` or ``","``, for tables whose numbers could be read either way.
+        day_first: whether 01/02/2024 is in February, for tables that leave it open.
+    """
+    reading = Reading(default_capacity, directed, decimal, day_first)
+    if isinstance(topo, str) and topo.lower().startswith(DYNAMIC_PREFIX):
+        source = find_source(topo[len(DYNAMIC_PREFIX) :], reading)
+        source = replace(source, name=DYNAMIC_PREFIX + source.name, cluster_count=CLUSTERS)
+    else:
+        source = find_source(topo, reading)
+    if source.clusters and (traffic is not None or paths or k):
+        raise TebenchError(f"{source.name} brings its own traffic and pairs. Give --topo alone.")
+    if traffic is not None:
+        matrices = formats.read_traffic(traffic, source.topology, reading)
+        label = "matrices" if isinstance(traffic, np.ndarray) else Path(traffic).resolve().name
+        source = replace(source, traffic=StoredTraffic(matrices), traffic_kind="user's")
+        source = replace(source, name=f"{source.name}+{label}", first_test=None)
+    if paths:
+        source = replace(source, name=f"{source.name}+{Path(paths).name}", tunnels=Path(paths))
+    elif k and (k != source.k or source.tunnels):
+        source = replace(source, name=f"{source.name}+k{k}", tunnels=None, k=k)
+    return _assemble(source, reading)
+
+
+def find_source(topo: "FilePath | nx.Graph", reading: Reading) -> Source:
+    """A dataset's name wins over a file of the same name; write ``./name`` for the file."""
+    if isinstance(topo, nx.Graph):
+        return Source(topo.name or "graph", from_networkx(topo, reading))
+    if isinstance(topo, str):
+        if card := built_in_cards().get(topo.lower()):
+            return _from_card(card, Path(), reading)
+        if key := embedded.find_key(topo):
+            return _from_topohub(key)
+    path = Path(topo).expanduser()
+    if not os.path.exists(path):
+        if path.suffix or not isinstance(topo, str):
+            raise FileError(path, "no such file or folder. Check the path.")
+        names = [card.name for card in built_in_cards().values()] + embedded.topohub_keys()
+        raise unknown_name("dataset", topo, names, "`tebench datasets` lists them all.")
+    if path.suffix.lower() == ".toml":
+        return _from_card(read_card(path), path.parent, reading)
+    return Source(path.name, formats.read_topology(path, reading))
+
+
+def _from_topohub(key: str) -> Source:
+    topology, matrix = embedded.read_topohub(key)
+    base = gravity_matrix(topology) if matrix is None else scaled_to_network(matrix, topology)
+    traffic = GeneratedTraffic(base, usual_length(topology), seed=0)
+    kinds = embedded.graph_kind(key), embedded.traffic_kind(matrix is not None)
+    return Source(key, topology, traffic, *kinds)
+
+
+def _from_card(card: Card, folder: Path, reading: Reading) -> Source:
+    files = fetch_all(card) if card.download else _local_files(card, folder)
+    graph = card.graph
+    reading.fall_back_on(default_capacity=graph.default_capacity, directed=graph.directed)
+    reading.fall_back_on(decimal=card.traffic.decimal, day_first=card.traffic.day_first)
+    if graph.file:
+        topology = formats.read_topology(files[graph.file], reading)
+    else:
+        assert graph.generator and graph.nodes and graph.links
+        topology = GENERATORS[graph.generator](graph.nodes, graph.links, card.seed)
+    length = card.traffic.snapshots or usual_length(topology)
+    traffic: StoredTraffic | GeneratedTraffic
+    if card.traffic.files:
+        parts = [
+            formats.read_traffic(files[name], topology, reading) for name in card.traffic.files
+        ]
+        traffic = StoredTraffic(np.concatenate(parts))
+    elif card.traffic.model == "skewed-bursty":
+        traffic = GeneratedTraffic(
+            skewed_matrix(topology, card.seed), length, card.seed, BURST_CHANCE
+        )
+    else:
+        traffic = GeneratedTraffic(gravity_matrix(topology), length, card.seed)
+    fixed = card.model_copy(update={"dynamic": None})
+    return Source(
+        card.name,
+        topology,
+        traffic,
+        fixed.graph_kind,
+        fixed.traffic_kind,
+        tunnels=files[card.paths.file] if card.paths.file else None,
+        k=card.paths.k,
+        split=card.split,
+        seed=card.seed,
+        cluster_count=card.dynamic.clusters if card.dynamic else None,
+    )
+
+
+def _local_files(card: Card, folder: Path) -> dict[str, Path]:
+    for name, checksum in card.checksums.items():
+        if not matches(folder / name, checksum):
+            fix = "Restore the file, or update the card."
+            raise FileError(folder / name, f"missing, or its checksum is not the card's. {fix}")
+    return {name: folder / name for name in card.files}
+
+
+def usual_length(topology: Topology) -> int:
+    """Snapshots to generate: fewer where each costs more to score."""
+    return 400 if topology.node_count <= 100 else 200 if topology.node_count <= 1000 else 48
+
+
+def _assemble(source: Source, reading: Reading) -> Dataset:
+    topology, traffic, traffic_kind = source.topology, source.traffic, source.traffic_kind
+    if traffic is None:
+        traffic = GeneratedTraffic(gravity_matrix(topology), usual_length(topology), source.seed)
+        traffic_kind = "generated (gravity)"
+        reading.note("No traffic was given, so it is generated (gravity). --traffic gives yours.")
+    clusters = source.clusters
+    if not clusters:
+        if source.tunnels:
+            paths = read_tunnels(source.tunnels, topology, reading)
+        else:
+            paths = cached_paths(topology, source.k)
+        clusters = (Cluster(range(len(traffic)), paths),)
+        if unserved := topology.node_count * (topology.node_count - 1) - paths.pair_count:
+            reading.note(f"{unserved:,} pairs have no path. Their demand is reported as cut off.")
+    first_test = source.first_test or int(len(traffic) * source.split.train)
+    split = Split.at(first_test, len(traffic), source.split.validation)
+    kinds = source.graph_kind, traffic_kind
+    dataset = Dataset(source.name, clusters, traffic, split, *kinds, reading.notes, source.seed)
+    if source.cluster_count and source.tunnels:
+        raise TebenchError(f"{source.name} finds new paths for each cluster. Leave out --paths.")
+    return (
+        make_dynamic(dataset, source.name, source.cluster_count)
+        if source.cluster_count
+        else dataset
+    )

@@ -1,0 +1,62 @@
+"""Checks that every traffic reader shares, and FIGRET's ``.hist`` files."""
+
+from pathlib import Path
+
+import numpy as np
+
+from tebench.data.readers.limits import MOST_DEMANDS
+from tebench.data.readers.quantities import quantity
+from tebench.data.readers.text import FileError, content_lines
+
+
+def check_size(path: Path, snapshots: int, nodes: int) -> None:
+    if snapshots * nodes * nodes > MOST_DEMANDS:
+        most = MOST_DEMANDS // nodes**2
+        problem = f"{snapshots:,} matrices of {nodes:,} nodes are beyond the limit of {most:,}."
+        raise FileError(path, f"{problem} Use part of the trace.")
+
+
+def empty_matrices(path: Path, snapshots: int, nodes: int) -> np.ndarray:
+    check_size(path, snapshots, nodes)
+    return np.zeros((snapshots, nodes, nodes))
+
+
+def check_demands(path: Path, demands: np.ndarray) -> np.ndarray:
+    """Refuse negative and non-finite entries of an array, naming the first."""
+    if demands.dtype.kind not in "iuf":
+        raise FileError(path, f"holds values of type {demands.dtype}. Demands must be numbers.")
+    bad = ~((demands >= 0) & np.isfinite(demands))
+    if bad.any():
+        where = tuple(int(axis) for axis in np.unravel_index(bad.argmax(), bad.shape))
+        problem = f"the demand at index {list(where)} is {demands[where]}."
+        raise FileError(path, f"{problem} Demands must be finite, and zero or more.")
+    return demands.astype(np.float64, copy=False)
+
+
+def as_matrices(path: Path, array: np.ndarray, nodes: int) -> np.ndarray:
+    """``[T, N, N]`` from an array of that shape, or of ``[N, N]``, ``[T, N * N]`` or ``[N * N]``."""
+    square = array.ndim in (2, 3) and array.shape[-2:] == (nodes, nodes)
+    flat = array.ndim in (1, 2) and array.shape[-1] == nodes * nodes
+    if not (square or flat) or not array.size:
+        wanted = f"The topology has {nodes} nodes, so it must be ({nodes}, {nodes}) or (T, {nodes}, {nodes})."
+        raise FileError(path, f"the array's shape is {array.shape}. {wanted}")
+    return check_demands(path, array).reshape(-1, nodes, nodes)
+
+
+def read_hist(path: Path, text: str, nodes: int) -> np.ndarray:
+    """``[T, N, N]``: each line is one matrix, row by row."""
+    lines = list(content_lines(text))
+    matrices = empty_matrices(path, len(lines), nodes)
+    for row, (number, line) in zip(matrices.reshape(-1, nodes * nodes), lines, strict=True):
+        fields = line.split()
+        if len(fields) != len(row):
+            problem = f"has {len(fields):,} numbers, but {nodes} nodes need {len(row):,}."
+            raise FileError(path, f"{problem} Is it cut off, or for another topology?", number)
+        try:
+            row[:] = np.array(fields, dtype=float)
+            plain = 0 <= row.min() <= row.max() < np.inf
+        except ValueError:
+            plain = False
+        if not plain:
+            row[:] = [quantity(field, "demand", path, number) for field in fields]
+    return matrices

@@ -1,0 +1,124 @@
+"""Capacities and demands as people write them: ``1 234,5``, ``10G``, ``2.5 Gbps``."""
+
+import math
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from tebench.data.readers.text import FileError, Reading, shown
+
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12, "p": 1e15}
+_UNIT = re.compile(r"([kmgtp]?)(|be?|bps|b/s|bits?(?:/s(?:ec)?)?|bytes?/s(?:ec)?)", re.IGNORECASE)
+_NUMBER = re.compile(r"\+?([\d.,][\d.,'’\s]*(?:[eE][+-]?\d+)?)\s*([A-Za-z/]*)")  # noqa: RUF001
+_GROUPING = re.compile(r"(?<=\d)['’\s](?=\d{3}(?!\d))")  # noqa: RUF001
+_EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+BARE_NUMBER_SPAN = 1e4
+"""A bare number this many times below every value with a unit was not meant as bit/s."""
+
+
+def unit_factor(unit: str) -> float | None:
+    """Bits a second in one ``unit``; None if it is not a unit of rate."""
+    match = _UNIT.fullmatch(unit)
+    if not match:
+        return None
+    prefix, base = match.groups()
+    in_bytes = base.lower().startswith("byte") or base in ("B/s", "Bps")
+    return _PREFIXES[prefix.lower()] * (8 if in_bytes else 1)
+
+
+def quantity(value: object, what: str, path: Path, line: int | None = None) -> float:
+    """A finite, non-negative number from a format whose decimal mark is the point."""
+    if isinstance(value, str):
+        try:
+            number = float(value)
+        except ValueError:
+            number = _written_out(value, ".", what, path, line)[0]
+    else:
+        try:
+            number = math.nan if isinstance(value, bool) else float(value)  # type: ignore[arg-type]
+        except (TypeError, ValueError, OverflowError):
+            number = math.nan
+    if not 0 <= number < math.inf:
+        raise _not_a_quantity(value, what, path, line)
+    return number
+
+
+def column_of_quantities(
+    cells: Sequence[str],
+    lines: Sequence[int],
+    what: str,
+    path: Path,
+    decimal: str,
+    header_factor: float = 1.0,
+) -> list[float]:
+    """Read a table's cells. A cell's own unit outranks the header's."""
+    values, with_unit = [], []
+    for cell, line in zip(cells, lines, strict=True):
+        if cell.replace(decimal, "", 1).isdecimal() and len(cell) < 300:
+            values.append(float(cell.replace(",", ".")) * header_factor)
+            continue
+        number, has_unit = _written_out(cell, decimal, what, path, line)
+        if has_unit:
+            with_unit.append(len(values))
+        values.append(number if has_unit else number * header_factor)
+    smallest, marked = min((values[row] for row in with_unit), default=0.0), set(with_unit)
+    for row, value in enumerate(values):
+        if value == math.inf:
+            raise _not_a_quantity(cells[row], what, path, lines[row])
+        if row not in marked and 0 < value < smallest / BARE_NUMBER_SPAN:
+            problem = f"the {what} {shown(cells[row])} has no unit, though others do. Give it one."
+            raise FileError(path, problem, lines[row])
+    return values
+
+
+def decimal_mark(
+    cells: Sequence[str], lines: Sequence[int], delimiter: str, path: Path, reading: Reading
+) -> str:
+    """The mark that these cells prove, or that the delimiter implies. Otherwise, ask."""
+    if reading.decimal:
+        return reading.decimal
+    undecided = None
+    for cell, line in zip(cells, lines, strict=True):
+        match = ("," in cell or "." in cell) and _NUMBER.fullmatch(cell)
+        if not match:
+            continue
+        digits = match[1].strip()
+        if _EITHER_WAY.fullmatch(digits):
+            if delimiter == ";" or "," in digits:
+                undecided = undecided or (cell, line)
+            continue
+        last = "," if digits.rfind(",") > digits.rfind(".") else "."
+        return last if digits.count(last) == 1 else ",."[last == ","]
+    if undecided and delimiter != ",":
+        cell, line = undecided
+        fix = "Say which with --decimal . or --decimal ,"
+        raise FileError(path, f"{shown(cell)} could hold decimals or thousands. {fix}", line)
+    if undecided:
+        reading.note(f"{path.name}: the comma in {shown(undecided[0])} is read as thousands.")
+    return "."
+
+
+def _written_out(
+    text: str, decimal: str, what: str, path: Path, line: int | None
+) -> tuple[float, bool]:
+    """The value, and whether it carried a unit."""
+    match = _NUMBER.fullmatch(text.strip()) if len(text) < 100 else None
+    factor = unit_factor(match[2]) if match else None
+    if not match or factor is None:
+        raise _not_a_quantity(text, what, path, line)
+    whole, _, fraction = _GROUPING.sub("", match[1].strip()).partition(decimal)
+    thousands = "," if decimal == "." else "."
+    if re.fullmatch(rf"[1-9]\d{{0,2}}(\{thousands}\d{{2,3}})*\{thousands}\d{{3}}", whole):
+        whole = whole.replace(thousands, "")
+    try:
+        if thousands in whole + fraction:
+            raise ValueError
+        return float(f"{whole}.{fraction}" if fraction else whole) * factor, bool(match[2])
+    except ValueError:
+        problem = f"the {what} {shown(text)} is not a number with '{decimal}' as its decimal mark."
+        raise FileError(path, f"{problem} Write all numbers in one style.", line) from None
+
+
+def _not_a_quantity(value: object, what: str, path: Path, line: int | None) -> FileError:
+    fix = "It must be a finite number, zero or more, such as 2500 or 2.5G."
+    return FileError(path, f"the {what} {shown(value)} cannot be used. {fix}", line)

@@ -1,0 +1,91 @@
+"""The content of `tebench datasets`, `tebench paths` and `tebench optimum`."""
+
+import re
+import time
+import warnings
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from tebench.data import embedded
+from tebench.data.cards import built_in_cards
+from tebench.data.dataset import Dataset
+from tebench.data.download import is_available
+from tebench.data.loading import usual_length
+from tebench.data.optima import optima
+from tebench.errors import TebenchError, unknown_name
+from tebench.optimum.solvers import CERTIFIED, find_solver
+
+COLUMNS = ("name", "nodes", "links", "snapshots", "graph", "traffic", "available")
+
+
+def dataset_rows(group: str | None = None) -> list[dict[str, Any]]:
+    """A row for each card and each topohub group, or for each graph of one group."""
+    groups = Counter(key.partition("/")[0] for key in embedded.topohub_keys())
+    rows: list[tuple[Any, ...]] = []
+    if group is None:
+        for card in built_in_cards().values():
+            size = (card.graph.nodes, card.graph.links, card.traffic.snapshots)
+            rows.append((card.name, *size, card.graph_kind, card.traffic_kind, is_available(card)))
+        for name, count in groups.items():
+            kinds = (embedded.graph_kind(f"{name}/"), embedded.traffic_kind(name == "sndlib"))
+            rows.append((f"{name}/* ({count} graphs)", None, None, None, *kinds, True))
+    else:
+        keys = [key for key in embedded.topohub_keys() if key.lower().startswith(group.lower())]
+        if not keys:
+            raise unknown_name("group", group, groups)
+        for key in keys:
+            topology, matrix = embedded.read_topohub(key)
+            size = (topology.node_count, topology.link_count, usual_length(topology))
+            kinds = (embedded.graph_kind(key), embedded.traffic_kind(matrix is not None))
+            rows.append((key, *size, *kinds, True))
+    return [dict(zip(COLUMNS, row, strict=True)) for row in rows]
+
+
+def path_report(load: Callable[[], Dataset]) -> dict[str, Any]:
+    """Counts for the first cluster. The time is that of loading, from the cache if it is there."""
+    start = time.perf_counter()
+    paths = load().paths
+    seconds = time.perf_counter() - start
+    return {
+        "nodes": paths.topology.node_count,
+        "links": paths.topology.link_count,
+        "pairs": paths.pair_count,
+        "paths": paths.path_count,
+        "hops": paths.hop_count,
+        "seconds": seconds,
+    }
+
+
+def optimum_report(dataset: Dataset, span: str, solver: str) -> dict[str, Any]:
+    """Bounds for the snapshots in ``span`` that have demand, and a count of those that do not."""
+    times = np.asarray(_snapshots_in(span, dataset))
+    chosen = None if solver.lower() == CERTIFIED else find_solver(solver)
+    start = time.perf_counter()
+    bounds = optima(dataset, times, solver=chosen)
+    if warning := bounds.unit_warning():
+        warnings.warn(warning, stacklevel=2)
+    busy = bounds.mlu > 0
+    return {
+        "mlu": bounds.mlu[busy].tolist(),
+        "lower_bound": bounds.lower_bound[busy].tolist(),
+        "seconds": time.perf_counter() - start,
+        "snapshots": times[busy].tolist(),
+        "skipped_snapshots": int((~busy).sum()),
+        "gap": bounds.gap,
+        "traffic": dataset.traffic_kind,
+    }
+
+
+def _snapshots_in(span: str, dataset: Dataset) -> range:
+    match = re.fullmatch(r"(-?\d{1,12})?:(-?\d{1,12})?", span.strip())
+    if not match:
+        raise TebenchError(f"--snapshots takes A:B, such as 0:10 for the first ten, not '{span}'.")
+    times = range(len(dataset))[slice(*(int(end) if end else None for end in match.groups()))]
+    if not times:
+        raise TebenchError(
+            f"--snapshots {span} selects nothing: {dataset.name} has 0:{len(dataset)}."
+        )
+    return times

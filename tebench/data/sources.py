@@ -1,0 +1,34 @@
+"""What a card, a file or a folder provides, before the paths are found."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from tebench.data.cards import SplitSection
+from tebench.data.dataset import Cluster
+from tebench.data.traffic import Traffic
+from tebench.network.finding import DEFAULT_K
+from tebench.network.topology import Topology
+
+
+@dataclass(frozen=True)
+class Source:
+    """The parts of a dataset. Those left out get the benchmark's defaults.
+
+    Attributes:
+        first_test: where the source itself starts its test set.
+        clusters: ready-made clusters, from a source whose graph changes.
+        cluster_count: asks for the dynamic recipe, with this many clusters.
+    """
+
+    name: str
+    topology: Topology
+    traffic: Traffic | None = None
+    graph_kind: str = "user's"
+    traffic_kind: str = "user's"
+    tunnels: Path | None = None
+    k: int = DEFAULT_K
+    split: SplitSection = field(default_factory=SplitSection)
+    first_test: int | None = None
+    seed: int = 0
+    clusters: tuple[Cluster, ...] = ()
+    cluster_count: int | None = None

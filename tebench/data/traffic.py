@@ -1,0 +1,140 @@
+"""Traffic traces: measured ones held in memory, and generated ones computed on demand."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse.csgraph import shortest_path
+
+from tebench.network.paths import Paths
+from tebench.network.topology import Topology
+from tebench.storage import digest
+
+DRIFT = 0.3
+DRIFT_MEMORY = 0.9
+PAIR_NOISE = 0.25
+SNAPSHOTS_A_DAY = 96
+DAILY_SWING = 0.3
+MEAN_UTILISATION = 0.1
+
+
+class Traffic(ABC):
+    """A sequence of demand matrices, in time order."""
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def matrix(self, time: int) -> np.ndarray:
+        """``[N, N]`` float64 demand from the row's node to the column's, with a zero diagonal."""
+
+    def demands(self, times: np.ndarray, paths: Paths) -> tuple[np.ndarray, np.ndarray]:
+        """``[B, P]`` the demand of each pair of ``paths``, and ``[B]`` each matrix's total."""
+        demands, totals = np.empty((len(times), paths.pair_count)), np.empty(len(times))
+        for row, time in enumerate(times):
+            matrix = self.matrix(time)
+            demands[row], totals[row] = matrix[paths.source, paths.target], matrix.sum()
+        return demands, totals
+
+    @property
+    @abstractmethod
+    def fingerprint(self) -> str: ...
+
+    @property
+    def nbytes(self) -> int:
+        return 0
+
+
+class StoredTraffic(Traffic):
+    """Matrices ``[T, N, N]``. Demand from a node to itself crosses no link, and is dropped."""
+
+    def __init__(self, matrices: np.ndarray) -> None:
+        self.matrices = np.array(matrices, dtype=np.float64)
+        diagonal = np.arange(self.matrices.shape[1])
+        self.matrices[:, diagonal, diagonal] = 0
+
+    def __len__(self) -> int:
+        return len(self.matrices)
+
+    def matrix(self, time: int) -> np.ndarray:
+        return self.matrices[time]
+
+    def demands(self, times: np.ndarray, paths: Paths) -> tuple[np.ndarray, np.ndarray]:
+        chosen = self.matrices[times]
+        return np.ascontiguousarray(chosen[:, paths.source, paths.target]), chosen.sum(axis=(1, 2))
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return digest(self.matrices)
+
+    @property
+    def nbytes(self) -> int:
+        return self.matrices.nbytes
+
+
+class GeneratedTraffic(Traffic):
+    """Variation around a base matrix: node drift, a daily cycle, pair noise and optional bursts.
+
+    The drift is by node because noise by pair averages out on a large graph, and would leave the
+    link loads constant.
+    """
+
+    def __init__(self, base: np.ndarray, length: int, seed: int, burst_chance: float = 0) -> None:
+        self.base, self.seed, self.burst_chance = base, seed, burst_chance
+        series = np.random.default_rng([seed, 0]).standard_normal((length, 2, len(base)))
+        for time in range(1, length):
+            fresh = np.sqrt(1 - DRIFT_MEMORY**2) * series[time]
+            series[time] = DRIFT_MEMORY * series[time - 1] + fresh
+        self._node_scale = np.exp(DRIFT * series)
+
+    def __len__(self) -> int:
+        return len(self._node_scale)
+
+    def matrix(self, time: int) -> np.ndarray:
+        random = np.random.default_rng([self.seed, 1, time])
+        sending, receiving = self._node_scale[time]
+        matrix = np.maximum(random.normal(1, PAIR_NOISE, self.base.shape), 0)
+        if self.burst_chance:
+            bursting = random.random(self.base.shape) < self.burst_chance
+            matrix[bursting] *= random.uniform(2, 10, np.count_nonzero(bursting))
+        matrix *= self.base
+        matrix *= sending[:, None] * (1 + DAILY_SWING * np.sin(2 * np.pi * time / SNAPSHOTS_A_DAY))
+        matrix *= receiving
+        return matrix
+
+    @cached_property
+    def fingerprint(self) -> str:
+        # Row totals in float32 reveal a changed generator, yet not a processor's last-bit habits.
+        totals = [self.matrix(time).sum(axis=1).astype(np.float32) for time in (0, len(self) - 1)]
+        return digest(len(self), self.seed, *totals)
+
+    @property
+    def nbytes(self) -> int:
+        return self.base.nbytes + self._node_scale.nbytes
+
+
+def gravity_matrix(topology: Topology) -> np.ndarray:
+    """``[N, N]`` demand in proportion to the two nodes' outgoing capacities."""
+    mass = topology.outgoing_capacity()
+    return scaled_to_network(np.outer(mass, mass), topology)
+
+
+def skewed_matrix(topology: Topology, seed: int) -> np.ndarray:
+    """``[N, N]`` demand with log-normal senders, receivers and pairs, as between racks."""
+    random, count = np.random.default_rng([seed, 2]), topology.node_count
+    sending, receiving = random.lognormal(0, 0.5, (2, count))
+    pairs = random.lognormal(0, 0.75, (count, count))
+    return scaled_to_network(np.outer(sending, receiving) * pairs, topology)
+
+
+def scaled_to_network(matrix: np.ndarray, topology: Topology) -> np.ndarray:
+    """Clear unconnected pairs, and scale so that shortest paths use a tenth of all capacity."""
+    live, shape = topology.capacity > 0, matrix.shape
+    ends = (topology.tail[live], topology.head[live])
+    hops = shortest_path(
+        scipy.sparse.csr_array((np.ones(live.sum()), ends), shape), unweighted=True
+    )
+    hops[np.isinf(hops)] = 0
+    matrix = np.where(hops > 0, matrix, 0.0)
+    return matrix * (MEAN_UTILISATION * topology.capacity.sum() / (matrix * hops).sum())
