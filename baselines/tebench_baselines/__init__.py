@@ -1,0 +1,1 @@
+"""The methods that ship with tebench. They use only its public API."""

@@ -1,0 +1,121 @@
+"""Geminet (NSDI 2026): learn how to update link prices, and route by their softmin."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import torch
+from pydantic import Field
+from torch import Tensor
+from torch.utils.checkpoint import checkpoint
+
+import tebench
+from tebench import Problem, Setup
+from tebench_baselines.layers import (
+    log_capacity,
+    mlp,
+    relative_capacity,
+    relative_demand,
+    safe_divide,
+)
+
+ROWS_PER_PIECE = 2**16
+"""MLP 1 reads this many (snapshot, pair) rows at a time, which keeps it in cache."""
+
+
+class Geminet(tebench.Method):
+    """Learns to update link prices, and routes by their softmin."""
+
+    supports = tebench.Supports(any_path_order=True, any_units=True)
+
+    class Options(tebench.Options):
+        learning_rate: float = Field(7e-3, gt=0)
+        iterations: int = Field(10, ge=0)
+        mlp1_width: int = Field(8, ge=1)
+        mlp1_layers: int = Field(2, ge=1)
+        mlp2_width: int = Field(16, ge=1)
+        mlp2_layers: int = Field(2, ge=1)
+
+    def __init__(self, options: Options, setup: Setup) -> None:
+        super().__init__(options, setup)
+        self.mlp1 = mlp([2, *[options.mlp1_width] * options.mlp1_layers, 1], output_scale=0.1)
+        self.mlp2 = mlp([4, *[options.mlp2_width] * options.mlp2_layers, 1], output_scale=0.1)
+
+    @classmethod
+    def defaults(cls, setup: Setup) -> dict[str, Any]:
+        return super().defaults(setup)
+
+    def forward(self, problem: Problem) -> Tensor:
+        *_, prices = self.price_steps(problem)
+        return problem.softmin_splits(prices)
+
+    def loss(self, problem: Problem, actual: Problem) -> Tensor:
+        *_, prices = self.price_steps(problem)
+        utilisation = actual.utilisation(actual.softmin_loads(prices))
+        return tebench.mlu_loss(utilisation, self.options.sharpness)
+
+    def iterates(self, problem: Problem) -> Iterator[Tensor]:
+        return map(problem.softmin_splits, self.price_steps(problem))
+
+    def price_steps(self, problem: Problem) -> Iterator[Tensor]:
+        """``[B, E]`` the prices λ: first from MLP 1, then after each update (Algorithm 1)."""
+        prices, capacity, first_mlu = self.first_prices(problem), log_capacity(problem), None
+        yield prices
+        for _ in range(self.options.iterations):
+            utilisation = problem.utilisation(problem.softmin_loads(prices))
+            mlu = utilisation.amax(dim=1, keepdim=True)
+            first_mlu = mlu if first_mlu is None else first_mlu
+            progress = safe_divide(mlu, first_mlu).expand_as(prices)
+            prices = prices + self.price_change(
+                safe_divide(utilisation, mlu), prices, capacity, progress
+            )
+            yield prices
+
+    def price_change(
+        self,
+        relative_load: Tensor,
+        prices: Tensor,
+        capacity: Tensor | float = 0.0,
+        progress: Tensor | float = 1.0,
+    ) -> Tensor:
+        """MLP 2: (utilisation / MLU, λ, log relative capacity, MLU / first MLU) → Δλ."""
+        others = (
+            torch.as_tensor(x, device=prices.device).expand_as(prices) for x in (capacity, progress)
+        )
+        return self.mlp2(torch.stack((relative_load, prices, *others), dim=-1)).squeeze(-1)
+
+    def first_prices(self, problem: Problem) -> Tensor:
+        """``[B, E]`` MLP 1's potential loads, summed on each link.
+
+        A link can carry 100,000 paths, so the sums are divided by the largest count of paths on
+        a link. Pieces are recomputed in the backward pass, so no activation outlives its piece.
+        """
+        scaled = problem.with_demand(relative_demand(problem))
+        capacity = relative_capacity(problem)
+        count = math.ceil(problem.demand.numel() / ROWS_PER_PIECE)
+        total = torch.zeros_like(problem.capacity)
+        for piece in scaled.pieces(count):
+            if count > 1 and torch.is_grad_enabled():
+                total = total + checkpoint(
+                    self._potential_load, piece, capacity, use_reentrant=False
+                )
+            else:
+                total = total + self._potential_load(piece, capacity)
+        return safe_divide(
+            total, problem.link_sum(problem.usable.float()).amax(dim=1, keepdim=True)
+        )
+
+    def _potential_load(self, piece: Problem, capacity: Tensor) -> Tensor:
+        """``[B, E]``. MLP 1 runs once a pair, and again only for paths with another bottleneck."""
+        size, demand = len(piece.demand), piece.demand.log1p()
+        bottleneck = piece.path_min(capacity)
+        widest = bottleneck.amax(dim=2, keepdim=True)
+        usual = self.mlp1(torch.stack((demand, widest[:, :, 0].expand_as(demand)), dim=2))
+        potential = usual.expand(-1, -1, piece.paths.k)
+        narrower = (
+            ((bottleneck < widest) & piece.exists).expand(size, -1, -1).nonzero(as_tuple=True)
+        )
+        if len(narrower[0]):
+            inputs = (demand[narrower[:2]], bottleneck.expand(size, -1, -1)[narrower])
+            potential = potential.index_put(narrower, self.mlp1(torch.stack(inputs, dim=1))[:, 0])
+        return piece.link_sum(potential * piece.usable if piece.has_failures else potential)

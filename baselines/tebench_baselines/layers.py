@@ -1,0 +1,45 @@
+"""Small parts that several methods share."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import torch
+from torch import Tensor, nn
+
+from tebench import Problem
+
+
+def mlp(
+    sizes: Sequence[int], activation: type[nn.Module] = nn.LeakyReLU, output_scale: float = 1.0
+) -> nn.Sequential:
+    """Linear layers of these sizes. A small ``output_scale`` starts the output near zero."""
+    linear = [nn.Linear(inputs, outputs) for inputs, outputs in pairwise(sizes)]
+    with torch.no_grad():
+        linear[-1].weight *= output_scale
+        linear[-1].bias *= output_scale
+    return nn.Sequential(
+        *(part for layer in linear[:-1] for part in (layer, activation())), linear[-1]
+    )
+
+
+def safe_divide(values: Tensor, scale: Tensor) -> Tensor:
+    """``values / scale``, left as they are where the scale is 0."""
+    return values / torch.where(scale > 0, scale, 1)
+
+
+def relative_demand(problem: Problem) -> Tensor:
+    """``[B, P]`` demand over its snapshot's mean."""
+    return safe_divide(problem.demand, problem.demand.mean(dim=1, keepdim=True))
+
+
+def relative_capacity(problem: Problem) -> Tensor:
+    """``[1 or B, E]`` capacity over the mean of its snapshot's live links."""
+    capacity = problem.distinct_capacity
+    live = (capacity > 0).sum(dim=1, keepdim=True)
+    return safe_divide(capacity * live, capacity.sum(dim=1, keepdim=True))
+
+
+def log_capacity(problem: Problem) -> Tensor:
+    """``[B, E]`` the logarithm of `relative_capacity`; 0 on a failed link."""
+    capacity = relative_capacity(problem)
+    return torch.where(capacity > 0, capacity, 1).log().expand_as(problem.capacity)

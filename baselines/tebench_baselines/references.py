@@ -1,0 +1,70 @@
+"""Methods that learn nothing."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import torch
+from torch import Tensor
+
+import tebench
+from tebench import Problem, Setup
+
+
+class Shortest(tebench.Method):
+    """All demand on the path with the fewest hops; the first such path, among equals."""
+
+    supports = tebench.Supports(any_units=True)
+
+    def forward(self, problem: Problem) -> Tensor:
+        hops = problem.path_sum(torch.ones_like(problem.capacity[:1]))
+        chosen = hops.masked_fill(~problem.exists, torch.inf).argmin(dim=2, keepdim=True)
+        return torch.zeros_like(hops).scatter(2, chosen, 1.0).expand(len(problem.demand), -1, -1)
+
+
+class Uniform(tebench.Method):
+    """An even split over each pair's paths."""
+
+    supports = tebench.Supports(any_path_order=True, any_units=True)
+
+    def forward(self, problem: Problem) -> Tensor:
+        even = problem.exists / problem.exists.sum(dim=1, keepdim=True)
+        return even.expand(len(problem.demand), -1, -1)
+
+
+class Static(tebench.Method):
+    """One split for all time, optimal for the mean training matrix."""
+
+    supports = tebench.Supports(changing_graphs=False, any_units=True)
+    splits: Tensor
+
+    def __init__(self, options: Any, setup: Setup) -> None:
+        super().__init__(options, setup)
+        exists = torch.from_numpy(setup.paths.exists)
+        self.register_buffer("splits", exists / exists.sum(dim=1, keepdim=True))
+
+    def prepare(self, training: Iterable[Problem]) -> None:
+        total, count = torch.zeros(()), 0
+        for problem in training:
+            total, count = total + problem.demand.double().sum(dim=0), count + len(problem.demand)
+        mean = problem.select(slice(1)).with_demand(total[None] / count)
+        self.splits.copy_(tebench.optimal_splits(mean)[0])
+
+    def forward(self, problem: Problem) -> Tensor:
+        return self.splits.expand(len(problem.demand), -1, -1)
+
+
+class LinearProgram(tebench.Method):
+    """The certified solver, on the demand that the method is given."""
+
+    supports = tebench.Supports()
+    is_certified_solver = True
+
+    def forward(self, problem: Problem) -> Tensor:
+        return tebench.optimal_splits(problem)
+
+
+class Gurobi(tebench.Method):
+    """The whole LP in Gurobi, on the demand that the method is given."""
+
+    def forward(self, problem: Problem) -> Tensor:
+        return tebench.optimal_splits(problem, "gurobi")

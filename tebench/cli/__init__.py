@@ -1,0 +1,1 @@
+"""The commands. They import what they need when called, so that `--help` is instant."""

@@ -1,0 +1,38 @@
+"""`tebench datasets` and `tebench methods`."""
+
+from typing import Annotated
+
+import typer
+
+from tebench.cli import shared
+
+
+def datasets(
+    group: Annotated[
+        str | None, typer.Argument(help="List one group's graphs, like sndlib.")
+    ] = None,
+    as_json: shared.Json = False,
+) -> None:
+    """List the datasets: size, what is measured or generated, and whether each is here now."""
+    from tebench.data.reports import dataset_rows
+    from tebench.results.summary import listing
+
+    rows = dataset_rows(group)
+    if as_json:
+        shared.print_json({"datasets": rows})
+    else:
+        shared.output().print(listing(rows))
+        print("`tebench datasets sndlib` lists a group. dyn:NAME makes any graph a changing one.")
+
+
+def methods(as_json: shared.Json = False) -> None:
+    """List the installed methods and what each supports."""
+    from tebench.results.summary import listing
+    from tebench.running.registry import method_rows
+
+    with shared.working():
+        rows = method_rows()
+    if as_json:
+        shared.print_json({"methods": rows})
+    else:
+        shared.output().print(listing(rows))

@@ -1,0 +1,50 @@
+"""The `tebench` command."""
+
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+import tebench
+from tebench.cli import listing, network, run
+from tebench.cli.shared import tell
+from tebench.errors import TebenchError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (
+    run.run,
+    network.paths,
+    network.optimum,
+    listing.datasets,
+    listing.methods,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"tebench {tebench.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """A benchmark for machine-learned traffic engineering."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {message}", "yellow")
+        try:
+            app(arguments, prog_name="tebench")
+        except TebenchError as error:
+            tell(f"Error: {error}", "red")
+            sys.exit(2)
+        except MemoryError:
+            tell("Error: out of memory. Use a smaller network or fewer snapshots.", "red")
+            sys.exit(1)

@@ -1,0 +1,80 @@
+"""`tebench run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tebench.cli import shared
+
+INTERRUPTED = 130
+
+
+def run(
+    context: typer.Context,
+    topo: shared.Topo,
+    method: Annotated[str | None, typer.Option(help="A name, or the path of a .py file.")] = None,
+    traffic: shared.Traffic = None,
+    paths: shared.PathsFile = None,
+    scenario: Annotated[
+        list[str] | None, typer.Option(help="shuffle, failures:N or capacity; repeatable.")
+    ] = None,
+    predictor: shared.Predictor = "exact",
+    seed: shared.Seed = 0,
+    steps: shared.Steps = None,
+    time_budget: shared.TimeBudget = None,
+    batch_size: Annotated[int | None, typer.Option(help="Snapshots a step.")] = None,
+    target: Annotated[
+        list[float] | None, typer.Option(help="A normalized MLU to time; repeatable.")
+    ] = None,
+    settings: shared.Settings = None,
+    from_model: shared.FromModel = None,
+    device: shared.Device = "cpu",
+    backend: shared.Backend = None,
+    memory_limit: Annotated[
+        str | None, typer.Option(help="Like 8GiB. The default is 90% of what is free.")
+    ] = None,
+    out: Annotated[Path, typer.Option(help="The folder for the record and the model.")] = Path(
+        "runs"
+    ),
+    as_json: shared.Json = False,
+    default_capacity: shared.DefaultCapacity = None,
+    directed: shared.Directed = None,
+    decimal: shared.Decimal = None,
+    day_first: shared.DayFirst = None,
+) -> None:
+    """Train a method and score it against the certified optimum."""
+    from tebench.results.summary import summary
+    from tebench.running.request import Plan, Request
+    from tebench.running.runner import Run
+
+    request = Request.of(
+        scenarios=scenario,
+        predictor=predictor,
+        seed=seed,
+        steps=steps,
+        time_budget=time_budget,
+        batch_size=batch_size,
+        targets=target or None,
+        settings=shared.parse_settings(settings),
+        from_model=from_model,
+        device=device,
+        backend=backend,
+        memory_limit=memory_limit,
+    )
+    with shared.working():
+        job = Run(Plan.of(method, request), shared.load(context))
+        record = job.execute(out)
+    if as_json:
+        print(record.model_dump_json())
+    elif record.status == "ok":
+        shared.output().print(summary(record))
+    for note in record.notes[len(job.dataset.notes) :]:
+        shared.tell(f"Warning: {note}", "yellow")
+    if record.status != "ok":
+        shared.tell(f"{record.status}: {record.reason}", "red")
+    shared.tell(f"Record: {job.record_path}")
+    if record.model_file:
+        shared.tell(f"Model:  {out / record.model_file}")
+    if record.status != "ok":
+        raise typer.Exit(INTERRUPTED if record.status == "interrupted" else 1)

@@ -1,0 +1,1 @@
+"""Records, saved models, tables, plots and the HTML leaderboard."""

@@ -1,0 +1,114 @@
+"""The record of a run: the one thing that leaderboards are built from."""
+
+import json
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from tebench.data.readers.text import FileError, read_text
+from tebench.errors import describe_invalid
+
+SCHEMA_VERSION = 1
+Status = Literal[
+    "ok", "failed", "diverged", "interrupted", "out_of_memory", "timeout", "not_applicable"
+]
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False, protected_namespaces=())
+
+
+class Distribution(_Part):
+    mean: float
+    p25: float
+    p50: float
+    p75: float
+    p99: float
+    max: float
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Distribution":
+        p25, p50, p75, p99, top = np.percentile(values, (25, 50, 75, 99, 100)).tolist()
+        return cls(mean=float(values.mean()), p25=p25, p50=p50, p75=p75, p99=p99, max=top)
+
+
+class ScenarioResult(_Part):
+    normalized_mlu: Distribution
+    per_snapshot: list[float] = Field(min_length=1)
+    optimum_gap: float
+    skipped_snapshots: int = 0
+    cut_off_demand: Distribution | None = None
+    certified_ratio: Distribution | None = None
+
+
+class Environment(_Part):
+    hardware: str
+    device: str
+    backend: str
+    threads: int
+    versions: dict[str, str] = Field(default_factory=dict)
+
+
+class Record(_Part):
+    """docs/metrics.md describes every field."""
+
+    schema_version: int = SCHEMA_VERSION
+    status: Status
+    reason: str | None = None
+    method: str
+    method_code: str = ""
+    dataset: str
+    dataset_fingerprint: str
+    data: dict[str, str] = Field(default_factory=dict)
+    predictor: str
+    seed: int
+    config: dict[str, Any] = Field(default_factory=dict)
+    settings: dict[str, Any] = Field(default_factory=dict)
+    time_budget: float | None = None
+    started_from: str | None = None
+    pretraining: dict[str, Any] | None = None
+    environment: Environment
+    model_file: str | None = None
+    parameters: int | None = None
+    model_bytes: int | None = None
+    peak_memory_bytes: int | None = None
+    memory_kind: str | None = None
+    steps_taken: int | None = None
+    train_seconds: float | None = None
+    inference_seconds: float | None = None
+    time_to_performance: dict[str, float | None] = Field(default_factory=dict)
+    curve: list[tuple[float, float]] = Field(default_factory=list)
+    scenarios_asked: list[str] = Field(default_factory=list)
+    scenarios: dict[str, ScenarioResult] = Field(default_factory=dict)
+    references: dict[str, dict[str, Distribution]] = Field(default_factory=dict)
+    notes: list[str] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _success_has_scores(self) -> "Record":
+        if self.status == "ok" and "base" not in self.scenarios:
+            raise ValueError("its status is ok, but it has no base scores")
+        return self
+
+    @property
+    def validation(self) -> float | None:
+        """The mean validation normalized MLU of the model that was kept."""
+        return min((score for _, score in self.curve), default=None)
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Record":
+        path = Path(path)
+        try:
+            content = json.loads(read_text(path))
+        except (ValueError, RecursionError):
+            raise FileError(path, "not valid JSON, or cut off.") from None
+        version = content.get("schema_version") if isinstance(content, dict) else None
+        if not isinstance(version, int) or version < 1:
+            raise FileError(path, "not a tebench record: it has no schema_version.")
+        if version > SCHEMA_VERSION:
+            raise FileError(path, f"a newer record (schema_version {version}). Upgrade tebench.")
+        try:
+            return cls.model_validate(content)
+        except ValidationError as error:
+            raise FileError(path, f"a damaged record: {describe_invalid(error)}") from None

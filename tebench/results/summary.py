@@ -1,0 +1,115 @@
+"""What the commands print for a person."""
+
+from typing import Any
+
+from rich import box
+from rich.console import Group
+from rich.table import Table
+
+from tebench.results.record import Distribution, Record
+from tebench.units import format_bytes, format_seconds
+
+STATISTICS = ("mean", "p50", "p99", "max")
+MEMORY_KINDS = {
+    "cpu_resident_above_baseline": "resident, above the level before the model and data",
+    "cuda_allocator_peak": "CUDA allocator",
+}
+ROWS_SHOWN = 20
+
+
+def new_table(first: str, *others: str, title: str | None = None) -> Table:
+    """A table with a name on the left and figures aligned to the right."""
+    table = Table(first, box=box.SIMPLE_HEAD, title=title, title_justify="left", pad_edge=False)
+    for header in others:
+        table.add_column(header, justify="right")
+    return table
+
+
+def summary(record: Record) -> Group:
+    """A finished run: its scores beside the references', then its costs."""
+    parts: list[Any] = [
+        f"\n{record.method} on {record.dataset}; demand: {record.predictor}; seed {record.seed}",
+        f"Graph: {record.data['graph']}. Traffic: {record.data['traffic']}.\n",
+    ]
+    for name, result in record.scenarios.items():
+        table = new_table(f"Normalized MLU: {name}", *STATISTICS)
+        table.add_row(record.method, *_figures(result.normalized_mlu), style="bold")
+        for reference, scores in record.references.get(name, {}).items():
+            if reference != record.method:
+                table.add_row(reference, *_figures(scores))
+        facts = [
+            f"{len(result.per_snapshot):,} test snapshots",
+            f"optimum certified to {result.optimum_gap:.0e}",
+        ]
+        if result.skipped_snapshots:
+            facts.append(f"{result.skipped_snapshots} skipped for having no demand")
+        if result.cut_off_demand and result.cut_off_demand.max:
+            facts.append(f"{result.cut_off_demand.mean:.2%} of demand cut off")
+        if result.certified_ratio:
+            facts.append(
+                f"the method's own prices prove a mean of at most {result.certified_ratio.mean:.4f}"
+            )
+        parts += [table, "; ".join(facts)]
+    return Group(*parts, "", _costs(record), "")
+
+
+def _figures(scores: Distribution) -> list[str]:
+    return [f"{getattr(scores, statistic):.4f}" for statistic in STATISTICS]
+
+
+def _costs(record: Record) -> Table:
+    reached = (
+        f"{target}: {'not reached' if seconds is None else format_seconds(seconds)}"
+        for target, seconds in record.time_to_performance.items()
+    )
+    memory = (
+        f"{format_bytes(record.peak_memory_bytes or 0)} ({MEMORY_KINDS[record.memory_kind or '']})"
+    )
+    environment = record.environment
+    table = Table.grid(padding=(0, 2))
+    table.add_row("Peak memory", memory)
+    table.add_row("Time-to-performance", "; ".join(reached))
+    table.add_row(
+        "Training", f"{format_seconds(record.train_seconds or 0)}, {record.steps_taken:,} steps"
+    )
+    if record.pretraining:
+        table.add_row("Pretrained", ", ".join(f"{k}: {v}" for k, v in record.pretraining.items()))
+    if record.started_from:
+        table.add_row("Started from", f"a model trained on {record.started_from}")
+    table.add_row("Inference", f"{format_seconds(record.inference_seconds or 0)} a snapshot")
+    table.add_row("Parameters", f"{record.parameters:,}")
+    table.add_row(
+        "Ran on",
+        f"{environment.device}, {environment.threads} threads, {environment.backend} back end",
+    )
+    return table
+
+
+def optimum_summary(report: dict[str, Any]) -> Group:
+    table = new_table("Snapshot", "Optimal MLU", "Lower bound")
+    rows = list(zip(report["snapshots"], report["mlu"], report["lower_bound"], strict=True))
+    for time, mlu, bound in rows[:ROWS_SHOWN]:
+        table.add_row(str(time), f"{mlu:.9g}", f"{bound:.9g}")
+    if len(rows) > ROWS_SHOWN:
+        table.add_row(f"{len(rows) - ROWS_SHOWN:,} more in --json")
+    counts = f"{len(rows):,} solved, {report['skipped_snapshots']} skipped for having no demand"
+    facts = f"largest gap {report['gap']:.0e}; {format_seconds(report['seconds'])}"
+    return Group(table, f"{counts}; {facts}. Traffic: {report['traffic']}.")
+
+
+def listing(rows: list[dict[str, Any]]) -> Table:
+    """Rows with the same keys, as a table."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for position, key in enumerate(rows[0]):
+        table.add_column(key.replace("_", "\n"), no_wrap=not position, overflow="fold")
+    for row in rows:
+        table.add_row(*map(_cell, row.values()))
+    return table
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:.5g}"
+    return "" if value is None else f"{value:,}" if isinstance(value, int) else str(value)

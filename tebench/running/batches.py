@@ -1,0 +1,49 @@
+"""The order in which a method meets its training data."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from tebench.errors import TebenchError
+from tebench.network.paths import Paths
+from tebench.network.problem import Problem
+from tebench.running.feed import Feed
+from tebench.running.method import Options
+
+
+def training_times(feed: Feed, options: Options) -> np.ndarray:
+    """The most recent ``train_share`` of the training snapshots that have a history."""
+    times = feed.with_past(feed.dataset.split.train)
+    return times[-max(1, round(len(times) * options.train_share)) :]
+
+
+def partitioned(feed: Feed, options: Options) -> list[Feed]:
+    """A feed for each group of pairs to train on. The dataset's seed fixes the groups."""
+    count, dataset = options.partitions, feed.dataset
+    if count == 1:
+        return [feed]
+    if count > min(cluster.paths.pair_count for cluster in dataset.clusters):
+        raise TebenchError(f"{dataset.name} has too few pairs for {count} partitions.")
+
+    def group_of(group: int, paths: Paths) -> Paths:
+        order = np.random.default_rng([dataset.seed, 20]).permutation(paths.pair_count)
+        return paths.subset(order % count == group)
+
+    groups = range(count if options.train_groups == "all" else 1)
+    return [feed.over(dataset.with_paths(partial(group_of, group))) for group in groups]
+
+
+def examples(feed: Feed, options: Options, seed: int) -> Iterator[tuple[Problem, Problem]]:
+    """Shuffled batches without end, as (what the method sees, what really came)."""
+    random = np.random.default_rng(seed)
+    feeds, times = partitioned(feed, options), training_times(feed, options)
+    while True:
+        epoch = [
+            (group, batch)
+            for group in feeds
+            for batch in feed.dataset.batches(random.permutation(times), options.batch_size)
+        ]
+        for position in random.permutation(len(epoch)):
+            group, batch = epoch[position]
+            yield from [group.example(batch)] * options.replays

@@ -1,0 +1,88 @@
+"""Turns a dataset's snapshots into problems. The future is hidden from a method here."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from tebench.data.dataset import Dataset, Snapshots, Times
+from tebench.kernels.backends import BACKENDS
+from tebench.network.operations import Operations
+from tebench.network.paths import Paths
+from tebench.network.problem import Problem
+from tebench.running.method import Setup
+from tebench.scenarios.predictors import EXACT, WINDOW, forecast
+
+
+@dataclass(frozen=True, eq=False)
+class Feed:
+    dataset: Dataset
+    predictor: str = EXACT
+    with_history: bool = False
+    backend: str = "numba"
+    device: torch.device = field(default_factory=lambda: torch.device("cpu"))
+    _operations: dict[Paths, Operations] = field(default_factory=dict)
+
+    @property
+    def window(self) -> int:
+        return 0 if self.predictor == EXACT else WINDOW
+
+    @property
+    def setup(self) -> Setup:
+        return Setup(self.dataset.paths, self.window)
+
+    def over(self, dataset: Dataset) -> "Feed":
+        """The same feed for another dataset. Networks that both have are set up only once."""
+        shared = {cluster.paths for cluster in dataset.clusters} & set(self._operations)
+        return replace(self, dataset=dataset, _operations={p: self._operations[p] for p in shared})
+
+    def with_past(self, times: Times) -> np.ndarray:
+        """Those of ``times`` that have the predictor's whole window before them."""
+        return np.array([time for time in times if time >= self.window], dtype=np.int64)
+
+    def operations(self, paths: Paths) -> Operations:
+        if paths not in self._operations:
+            self._operations[paths] = BACKENDS[self.backend](paths, self.device)
+        return self._operations[paths]
+
+    def actual(self, snapshots: Snapshots) -> Problem:
+        """The problem with the demand that really came."""
+        return self._problem(snapshots, snapshots.demand)
+
+    def shown(self, snapshots: Snapshots) -> Problem:
+        """The problem as the method sees it. Under a predictor it is built from the past alone."""
+        if not self.window:
+            return self.actual(snapshots)
+        windows = snapshots.times[:, None] + np.arange(-WINDOW, 0)
+        times, rows = np.unique(windows, return_inverse=True)
+        past, _ = self.dataset.traffic.demands(times, snapshots.paths)
+        rows = rows.reshape(windows.shape)
+        expected = np.stack([forecast(self.predictor, past[window]) for window in rows])
+        problem = self._problem(snapshots, expected * snapshots.connected)
+        if not self.with_history:
+            return problem
+        history = self._tensor(past)[torch.from_numpy(rows).to(self.device)]
+        if problem.has_failures:
+            history *= torch.tensor(snapshots.connected, device=self.device)[:, None]
+        return replace(problem, history=history)
+
+    def example(self, times: Times) -> tuple[Problem, Problem]:
+        """The two arguments of a training loss."""
+        snapshots = self.dataset.snapshots(times)
+        shown = self.shown(snapshots)
+        return shown, self.actual(snapshots) if self.window else shown
+
+    def _problem(self, snapshots: Snapshots, demand: np.ndarray) -> Problem:
+        capacity = snapshots.capacity
+        distinct = capacity[:1] if (capacity == capacity[0]).all() else capacity
+        on_device = self._tensor(distinct).expand(capacity.shape)
+        operations = self.operations(snapshots.paths)
+        return Problem(operations, self._tensor(demand), on_device, None, not capacity.all())
+
+    def _tensor(self, values: np.ndarray) -> Tensor:
+        scaled = np.empty(values.shape, np.float32)
+        np.divide(
+            values, self.dataset.paths.topology.mean_capacity, out=scaled, casting="same_kind"
+        )
+        return torch.from_numpy(scaled).to(self.device)

@@ -1,0 +1,153 @@
+"""Measuring and capping memory."""
+
+import ctypes
+import gc
+import re
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+import torch
+
+SAMPLE_SECONDS = 0.002
+USABLE_SHARE = 0.9
+BACKSTOP_SLACK = 2**30
+_CLEAR_REFS = Path("/proc/self/clear_refs")
+_STATUS = Path("/proc/self/status")
+
+
+class MemoryMeter:
+    """The peak of the blocks run under `watching`, above the level when the meter was made.
+
+    On a GPU that is the allocator's peak. On a CPU it is resident memory, plus ``already_held``:
+    the dataset's arrays, which exist before the meter does.
+    """
+
+    def __init__(self, device: torch.device, already_held: int = 0) -> None:
+        self.device, self.on_gpu = device, device.type == "cuda"
+        self.kind = "cuda_allocator_peak" if self.on_gpu else "cpu_resident_above_baseline"
+        release_free_memory()
+        self.baseline = (
+            torch.cuda.memory_allocated(device) if self.on_gpu else _resident() - already_held
+        )
+        self.peak_bytes = 0
+
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        release_free_memory()
+        peak = [0]
+        try:
+            with _allocator_peak(self.device, peak) if self.on_gpu else _resident_peak(peak):
+                yield
+        finally:
+            self.peak_bytes = max(self.peak_bytes, peak[0] - self.baseline)
+
+
+def release_free_memory() -> None:
+    """Hand freed heap back to the system, so that earlier work neither hides nor adds to a peak."""
+    gc.collect(generation=1)
+    if sys.platform == "linux":
+        with suppress(AttributeError):  # Only glibc has it.
+            ctypes.CDLL(None).malloc_trim(0)
+
+
+def _resident() -> int:
+    return psutil.Process().memory_info().rss
+
+
+def _status_bytes(field: str) -> int:
+    match = re.search(rf"{field}:\s*(\d+) kB", _STATUS.read_text())
+    return int(match[1]) * 1024 if match else 0
+
+
+@contextmanager
+def _allocator_peak(device: torch.device, peak: list[int]) -> Iterator[None]:
+    torch.cuda.reset_peak_memory_stats(device)
+    try:
+        yield
+    finally:
+        peak[0] = torch.cuda.max_memory_allocated(device)
+
+
+@contextmanager
+def _resident_peak(peak: list[int]) -> Iterator[None]:
+    """Linux keeps an exact high-water mark that can be reset. Elsewhere a thread takes samples."""
+    try:
+        _CLEAR_REFS.write_text("5")
+        sampler = None
+    except OSError:
+        sampler = _Sampler()
+        sampler.start()
+    try:
+        yield
+    finally:
+        peak[0] = sampler.finish() if sampler else _status_bytes("VmHWM")
+
+
+class _Sampler(threading.Thread):
+    def __init__(self) -> None:
+        super().__init__(daemon=True)
+        self.peak, self.done = _resident(), threading.Event()
+
+    def run(self) -> None:
+        while not self.done.wait(SAMPLE_SECONDS):
+            self.peak = max(self.peak, _resident())
+
+    def finish(self) -> int:
+        self.done.set()
+        self.join()
+        return max(self.peak, _resident())
+
+
+def available_bytes(device: torch.device) -> int:
+    """What a run may take without swapping, within any container limit."""
+    if device.type == "cuda":
+        return int(USABLE_SHARE * torch.cuda.mem_get_info(device)[0])
+    available = psutil.virtual_memory().available
+    for limit in _cgroup_limit_files():
+        with suppress(OSError, ValueError):
+            available = min(available, int(limit.read_text()) - _resident())
+    return int(USABLE_SHARE * available)
+
+
+def _cgroup_limit_files() -> list[Path]:
+    """Where Docker and Slurm state limits: on this process's control groups and those above."""
+    root, files = Path("/sys/fs/cgroup"), []
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            group = Path(line.split(":", 2)[2].lstrip("/"))
+            for level in (group, *group.parents):
+                files += [
+                    root / level / "memory.max",
+                    root / "memory" / level / "memory.limit_in_bytes",
+                ]
+    return files
+
+
+@contextmanager
+def allocation_backstop(device: torch.device, cap_bytes: int) -> Iterator[None]:
+    """On Linux, make allocations well past the cap fail, in case the estimate was too low."""
+    if sys.platform != "linux" or device.type != "cpu":
+        yield
+        return
+    import resource
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_DATA)
+    limit = _status_bytes("VmData") + cap_bytes + BACKSTOP_SLACK
+    lowest = limit if soft == resource.RLIM_INFINITY else min(limit, soft)
+    resource.setrlimit(resource.RLIMIT_DATA, (lowest, hard))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_DATA, (soft, hard))
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    if isinstance(error, MemoryError | torch.OutOfMemoryError):
+        return True
+    return isinstance(error, RuntimeError) and bool(
+        re.search("can't allocate|bad_alloc", str(error))
+    )

@@ -1,0 +1,126 @@
+"""The interface between the benchmark and a method."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+import torch
+from pydantic import BaseModel, ConfigDict, Field
+from torch import Tensor
+
+from tebench.network.paths import Paths
+from tebench.network.problem import Problem
+
+
+@dataclass(frozen=True)
+class Supports:
+    """What a method can do. The runner refuses the rest, and `tebench check` tests the claims.
+
+    Attributes:
+        changing_graphs: one model serves any graph and any set of pairs.
+        exact_demand: it can route a demand matrix that it is shown. If not, it needs a predictor.
+        history: under a predictor it reads ``problem.history`` and not the forecast.
+        any_path_order: reordering a pair's paths reorders its split ratios, and nothing else.
+        any_units: multiplying all demands and capacities by one factor changes nothing.
+    """
+
+    changing_graphs: bool = True
+    exact_demand: bool = True
+    history: bool = False
+    any_path_order: bool = False
+    any_units: bool = False
+
+
+class Options(BaseModel):
+    """The trainer's settings. A method adds its own by subclassing; ``--set`` reaches all."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    steps: int = Field(1000, ge=0)
+    batch_size: int = Field(16, ge=1)
+    learning_rate: float = Field(1e-3, gt=0)
+    gradient_clip: float = Field(0.5, ge=0)
+    sharpness: float = Field(0.0, ge=0)
+    validations: int = Field(20, ge=1)
+    replays: int = Field(1, ge=1)
+    train_share: float = Field(1.0, gt=0, le=1)
+    partitions: int = Field(1, ge=1)
+    train_groups: Literal["one", "all"] = "one"
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What is known when a model is built.
+
+    Attributes:
+        paths: the network it will train on; the first one, if the graph changes.
+        window: how many past matrices a predictor has; 0 when demand is exact.
+    """
+
+    paths: Paths
+    window: int = 0
+
+
+def mlu_loss(utilisation: Tensor, sharpness: float = 0.0) -> Tensor:
+    """The mean over ``[B, E]`` of the MLU divided by its own detached value.
+
+    The division weighs all snapshots alike. With a ``sharpness``, a log-sum-exp replaces the
+    maximum, so that nearly busiest links get a gradient too.
+    """
+    busiest = utilisation.detach().amax(dim=1, keepdim=True)
+    relative = utilisation / torch.where(busiest > 0, busiest, 1)
+    if sharpness:
+        return (sharpness * relative).logsumexp(dim=1).mean() / sharpness
+    return relative.amax(dim=1).mean()
+
+
+class Method(torch.nn.Module):
+    """A way to choose split ratios. Only `forward` is required; docs/adding-a-method.md has more.
+
+    Attributes:
+        supports: what the method can do.
+        Options: its settings and their defaults.
+        pretraining: for a method that ships with trained weights, what they cost to make.
+    """
+
+    supports: ClassVar[Supports] = Supports()
+    Options: ClassVar[type[Options]] = Options
+    pretraining: dict[str, Any] | None = None
+
+    def __init__(self, options: Any, setup: Setup) -> None:
+        super().__init__()
+        self.options = options
+
+    @classmethod
+    def defaults(cls, setup: Setup) -> dict[str, Any]:
+        """Options that suit this network, where they differ from those in `Options`."""
+        paths = setup.paths.path_count
+        if paths > 1_000_000:
+            return {"steps": 100, "batch_size": 1, "sharpness": 50, "validations": 8}
+        if paths > 50_000:
+            return {"steps": 300, "batch_size": 4, "sharpness": 50, "validations": 12}
+        return {}
+
+    def forward(self, problem: Problem) -> Tensor:
+        """``[B, P, K]`` split ratios: not negative, 0 on missing paths, summing to 1 a pair."""
+        raise NotImplementedError(f"{type(self).__name__} must define forward(self, problem).")
+
+    def prepare(self, training: Iterable[Problem]) -> None:
+        """Take statistics from the training snapshots' actual demand, before the first step."""
+
+    def loss(self, problem: Problem, actual: Problem) -> Tensor:
+        """The training loss. ``actual`` is ``problem`` with the demand that really came."""
+        loads = actual.link_loads(self(problem))
+        return mlu_loss(actual.utilisation(loads), self.options.sharpness)
+
+    def parameter_groups(self) -> list[dict[str, Any]]:
+        """Adam's parameter groups. A group may set its own ``lr``."""
+        return [{"params": [weight for weight in self.parameters() if weight.requires_grad]}]
+
+    def iterates(self, problem: Problem) -> Iterator[Tensor]:
+        """The split ratios at each stage of an iterative method, ending with its answer."""
+        yield self(problem)
+
+    def splits_and_prices(self, problem: Problem) -> tuple[Tensor, Tensor | None]:
+        """`forward`, and optionally link prices ``[B, E]`` from which to prove a lower bound."""
+        return self(problem), None

@@ -1,0 +1,149 @@
+"""Finding methods: by entry point, or in a file."""
+
+import ast
+import importlib.util
+import inspect
+import sys
+import traceback
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+
+from tebench.errors import TebenchError, unknown_name
+from tebench.running.method import Method
+from tebench.storage import digest
+
+METHODS = "tebench.methods"
+REFERENCES = "tebench.references"
+
+
+@dataclass(frozen=True)
+class NamedMethod:
+    name: str
+    kind: type[Method]
+
+    @cached_property
+    def code(self) -> str:
+        """A digest of the method's file, the files of its package that it imports, and its weights."""
+        pending, seen = [self.kind.__module__], dict[str, bytes]()
+        while pending:
+            name = pending.pop()
+            file = getattr(sys.modules.get(name), "__file__", None)
+            if name in seen or not file or not file.endswith(".py"):
+                continue
+            seen[name] = Path(file).read_bytes()
+            package = name.partition(".")[0]
+            pending += [other for other in _imports(name, seen[name]) if other.startswith(package)]
+            if file.endswith("__init__.py") and name == self.kind.__module__:
+                seen |= {
+                    path.name: path.read_bytes() for path in Path(file).parent.glob("*.safetensors")
+                }
+        return digest(*sorted(seen.values()))[:16]
+
+
+def _imports(module: str, source: bytes) -> list[str]:
+    names = []
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            relative = "." * node.level + (node.module or "")
+            origin = importlib.util.resolve_name(relative, sys.modules[module].__package__)
+            names += [origin, *(f"{origin}.{alias.name}" for alias in node.names)]
+    return names
+
+
+def installed(group: str = METHODS) -> dict[str, EntryPoint]:
+    """Entry points by lower-case name. Nothing is imported, so a broken one does no harm."""
+    # Built-in methods come last and win, so that no plugin can publish numbers under their names.
+    points = sorted(
+        entry_points(group=group), key=lambda p: bool(p.dist and p.dist.name == "tebench")
+    )
+    return {point.name.lower(): point for point in points}
+
+
+def find_method(method: str | Path | type[Method], group: str = METHODS) -> NamedMethod:
+    """A method by name, as ``file.py`` or ``file.py:Class``, or as a class."""
+    if isinstance(method, type):
+        return NamedMethod(method.__name__, _checked(method.__name__, method))
+    text = str(method)
+    file, _, class_name = text.rpartition(":") if ".py:" in text else (text, "", "")
+    if file.endswith(".py"):
+        return _from_file(Path(file), class_name)
+    points = installed(group)
+    if text.lower() not in points:
+        raise unknown_name("method", text, sorted(points), "A path to a .py file works too.")
+    try:
+        return NamedMethod(text.lower(), _checked(text, points[text.lower()].load()))
+    except (Exception, SystemExit) as error:
+        fix = "Repair or uninstall the package that provides it."
+        raise TebenchError(f"The method '{text}' does not load: {describe(error)}. {fix}") from None
+
+
+def describe(error: BaseException) -> str:
+    """An exception on one line, with the last place outside torch where it passed."""
+    if isinstance(error, TebenchError):
+        return str(error)
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not {"torch", "torch_geometric", "numpy"} & set(Path(frame.filename).parts)
+        and not frame.filename.startswith("<")
+    ]
+    located = frames and not isinstance(error, SyntaxError)
+    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if located else ""
+    return f"{type(error).__name__}: {' '.join(str(error).split())[:400]}{place}"
+
+
+def _checked(name: str, candidate: object) -> type[Method]:
+    if not (inspect.isclass(candidate) and issubclass(candidate, Method)):
+        raise TebenchError(f"'{name}' is not a subclass of tebench.Method")
+    if not issubclass(candidate.Options, Method.Options):
+        raise TebenchError(f"The Options of '{name}' must subclass tebench.Options")
+    return candidate
+
+
+def _from_file(path: Path, class_name: str) -> NamedMethod:
+    if not path.is_file():
+        raise TebenchError(f"There is no file {path}. `tebench new NAME` writes one to start from.")
+    name = f"tebench_method_{digest(str(path.resolve()))[:8]}"
+    specification = importlib.util.spec_from_file_location(name, path)
+    assert specification
+    module = sys.modules[name] = importlib.util.module_from_spec(specification)
+    sys.path.append(str(path.resolve().parent))
+    try:
+        # Not the import system's loader: its bytecode cache can miss an edit made within a second.
+        exec(compile(path.read_bytes(), path, "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        raise TebenchError(f"{path} does not load: {describe(error)}.") from None
+    finally:
+        sys.path.pop()
+    defined = {
+        key: value
+        for key, value in vars(module).items()
+        if inspect.isclass(value) and issubclass(value, Method) and value.__module__ == name
+    }
+    if class_name and class_name not in defined:
+        raise unknown_name(f"method in {path}", class_name, defined)
+    if not class_name and len(defined) != 1:
+        fix = f"Choose with {path}:{next(iter(defined))}." if defined else "It needs one."
+        raise TebenchError(f"{path} defines {len(defined)} subclasses of tebench.Method. {fix}")
+    label = f"{path.name}:{class_name}" if class_name else path.name
+    return NamedMethod(label, _checked(label, defined[class_name or next(iter(defined))]))
+
+
+def method_rows() -> list[dict[str, object]]:
+    """What `tebench methods` shows. A method that does not load gets a row saying why."""
+    rows: list[dict[str, object]] = []
+    for name in sorted(installed()):
+        try:
+            kind = find_method(name).kind
+            supports, summary = (
+                asdict(kind.supports),
+                (kind.__doc__ or "").strip().partition("\n")[0],
+            )
+        except TebenchError as error:
+            supports, summary = dict.fromkeys(asdict(Method.supports)), str(error)
+        rows.append({"name": name, **supports, "summary": summary})
+    return rows

@@ -1,0 +1,23 @@
+"""The LP solvers, for methods that use them."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from tebench.network.problem import Problem
+from tebench.optimum.pricing import Instance
+from tebench.optimum.solvers import find_solver
+
+
+def optimal_splits(problem: Problem, solver: str = "certified") -> Tensor:
+    """``[B, P, K]`` split ratios with the lowest MLU for the demand in ``problem``.
+
+    ``solver`` is ``certified``, or ``highs`` or ``gurobi`` for the whole LP. All run on the CPU.
+    """
+    solve = find_solver(solver)
+    capacity, demand = (
+        x.detach().cpu().double().numpy() for x in (problem.capacity, problem.demand)
+    )
+    rows = zip(capacity, demand, strict=True)
+    splits = np.stack([solve(Instance(problem.paths, *row)).splits() for row in rows])
+    return torch.from_numpy(splits).to(problem.device)

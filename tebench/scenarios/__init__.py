@@ -1,0 +1,1 @@
+"""Changes made to a dataset at test time, and demand predictors."""
