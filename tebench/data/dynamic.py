@@ -81,7 +81,7 @@ class _Evolution:
 
     def _add_node(self, node: int) -> None:
         """An original node returns to its old neighbours; any node gets at least two cables."""
-        former = self.original[node] if node in self.original else ()
+        former = self.original.adj.get(node, ())
         self.graph.add_node(node)
         self.graph.add_edges_from((node, other) for other in former if other in self.graph)
         for _ in range(2 - self.graph.degree[node]):

@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 from scipy.spatial import Delaunay
 
+from tebench.errors import TebenchError
 from tebench.network.topology import Topology
 
 CAPACITY = 10_000.0
@@ -14,13 +15,19 @@ CAPACITY = 10_000.0
 def long_haul(nodes: int, links: int, seed: int) -> Topology:
     """A sparse planar backbone: the shortest tree over random sites, closed into long rings."""
     random = np.random.default_rng(seed)
-    sites = random.random((nodes, 2)) * (3.5, 1)
+    sites = random.random((nodes, 2)) * (1.5, 1)
     nearby: nx.Graph[int] = nx.Graph()
     for corners in Delaunay(sites).simplices.tolist():
         for a, b in zip(corners, [*corners[1:], corners[0]], strict=True):
             nearby.add_edge(a, b, weight=float(np.linalg.norm(sites[a] - sites[b])))
     graph = nx.minimum_spanning_tree(nearby)
     spare = sorted((min(ends), max(ends)) for ends in nearby.edges if not graph.has_edge(*ends))
+    # The longest candidates would be shortcuts across the map, and make paths too short.
+    spare = sorted(spare, key=lambda ends: nearby.edges[ends]["weight"])[: int(0.8 * len(spare))]
+    if 2 * (nodes - 1 + len(spare)) < links:
+        raise TebenchError(
+            f"A long-haul graph of {nodes} nodes cannot have {links} links. Use fewer."
+        )
     # Dead ends are joined first, as an operator would protect them first.
     spare.sort(key=lambda ends: min(graph.degree[end] for end in ends) + random.random())
     for shortest_ring in (8, 0):

@@ -1,5 +1,6 @@
 """Certified optima of a dataset's snapshots, cached by content."""
 
+import warnings
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import NamedTuple
@@ -7,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tebench.data.dataset import Dataset, Snapshots, Times
-from tebench.optimum.certified import SOLVER_VERSION, Solution, solve
-from tebench.optimum.pricing import Instance
+from tebench.optimum.certified import SOLVER_VERSION, solve
+from tebench.optimum.pricing import Instance, Solution
 from tebench.progress import tracked
 from tebench.storage import Arrays, cached_arrays, digest
 
 PATHS_PER_ENTRY = 200_000
 """Small snapshots share a cache entry; a large one has its own, so that a stopped run resumes."""
+NOTABLE_GAP = 1e-3
 PLAUSIBLE_MLU = (1e-4, 100.0)
 
 
@@ -53,7 +55,14 @@ def optima(
         snapshots = dataset.snapshots(batch)
         build = partial(_bounds, snapshots.instances(), solver or solve)
         bounds.append((build() if solver else cached_arrays("optima", _key(snapshots), build))["b"])
-    return Optima(*np.concatenate(bounds).T)
+    found = Optima(*np.concatenate(bounds).T)
+    if found.gap > NOTABLE_GAP:
+        warnings.warn(
+            f"The solver stopped with the optimum known to {found.gap:.1%}. Scores divide by its "
+            "lower bound, so they may be too high by that much.",
+            stacklevel=2,
+        )
+    return found
 
 
 def _key(snapshots: Snapshots) -> str:

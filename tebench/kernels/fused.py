@@ -97,7 +97,7 @@ def _drain_up(parent: np.ndarray, link: np.ndarray, work: Scratch) -> None:
 
 @inlined
 def _exponentials(leaf: np.ndarray, paths: int, work: Scratch) -> None:
-    """Put ``exp(cheapest - cost)`` of pair ``p``'s path ``k`` in row ``p * K + k`` of the shares."""
+    """Put ``exp(cheapest - cost)`` of pair p's path k in row ``p * K + k`` of the shares."""
     for pair in range(len(leaf)):
         cheapest = load(work.cost, leaf[pair, 0])
         for k in range(1, paths):

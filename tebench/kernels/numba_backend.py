@@ -41,7 +41,7 @@ class NumbaOperations(Operations):
 
 
 def _run_fused(kernel: Callable[..., None], paths: Paths, *batches: Tensor) -> Tensor:
-    """Run a kernel on each group of ``WIDTH`` snapshots and each shard; return ``[B, E]`` totals."""
+    """Run a kernel on each ``WIDTH`` snapshots and each shard; return ``[B, E]`` totals."""
     arrays = [batch.detach().contiguous().numpy() for batch in batches]
     size, links = arrays[0].shape
     shards, nodes = passes.shards(paths), largest_branch(paths.tree)

@@ -1,5 +1,7 @@
 """Single passes over the path tree, on NumPy arrays of either precision."""
 
+import math
+
 import numpy as np
 
 from tebench.network.jit import borrowing, kernel
@@ -7,7 +9,7 @@ from tebench.network.paths import Paths
 from tebench.network.tree import Tree, branch_of, largest_branch
 from tebench.threads import parallel_map
 
-NODES_PER_SHARD = 100_000
+NODES_FOR_TWO_SHARDS = 150_000
 MOST_SHARDS = 16
 
 
@@ -15,8 +17,10 @@ def shards(paths: Paths) -> list[tuple[int, int]]:
     """Ranges of destinations to hand to threads.
 
     They depend on the network alone, so sums come out the same on any number of cores.
+    Each costs a hand-over between threads, so their count grows more slowly than the tree.
     """
-    return paths.destination_ranges(min(MOST_SHARDS, 2 * (len(paths.tree.link) // NODES_PER_SHARD)))
+    count = 2 * round(math.sqrt(len(paths.tree.link) / NODES_FOR_TWO_SHARDS))
+    return paths.destination_ranges(min(MOST_SHARDS, count))
 
 
 def path_sum(paths: Paths, values: np.ndarray) -> np.ndarray:

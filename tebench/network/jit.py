@@ -25,7 +25,7 @@ def borrowing(function: Function, inline: bool = False) -> Function:
         "no_cpython_wrapper": True,
         "forceinline": inline,
     }
-    return cast(Function, njit(**options)(function))  # type: ignore[call-overload]
+    return cast(Function, njit(**options)(function))
 
 
 def inlined(function: Function) -> Function:

@@ -98,10 +98,22 @@ class Paths:
         """``[P, K]`` hops in each path; 0 for a missing one."""
         return trees.path_lengths(self.tree)
 
+    def paths_per_link(self) -> np.ndarray:
+        """``[E]`` how many paths cross each link."""
+        return trees.paths_per_link(self.tree, self.topology.link_count)
+
     def hops(self) -> tuple[np.ndarray, np.ndarray]:
         """``[H]`` the links of all paths, source first, and ``[P * K + 1]`` where each starts."""
         start = np.concatenate(([0], np.cumsum(self.lengths(), dtype=np.int64)))
         return trees.list_hops(self.tree, int(start[-1])), start
+
+    def as_lists(self) -> dict[tuple[int, int], list[tuple[int, ...]]]:
+        """``{(source, target): [the link indices of a path, ...]}``, as `from_lists` takes."""
+        hops, start = self.hops()
+        shared = np.arange(self.topology.link_count).astype(object)  # One int object a link.
+        slots = [tuple(shared[hops[a:b]]) for a, b in pairwise(start.tolist())]
+        pairs = enumerate(zip(self.source.tolist(), self.target.tolist(), strict=True))
+        return {pair: [s for s in slots[p * self.k : (p + 1) * self.k] if s] for p, pair in pairs}
 
     def by_length(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """For each path length L: ``[n]`` the paths' slots ``p * K + k``, and ``[n, L]`` links."""

@@ -63,7 +63,7 @@ class Problem:
 
     @cached_property
     def usable(self) -> Tensor:
-        """``[1 or B, P, K]`` the paths that avoid failed links; all its paths, if a pair has none."""
+        """``[1 or B, P, K]`` the paths that avoid failed links; all, for a pair with none."""
         if not self.has_failures:
             return self.exists[None]
         live = self.exists & (self.path_sum((self.distinct_capacity == 0).float()) == 0)
@@ -71,6 +71,15 @@ class Problem:
 
     def with_demand(self, demand: Tensor) -> "Problem":
         return replace(self, demand=demand)
+
+    def with_capacity(self, capacity: Tensor) -> "Problem":
+        """The same snapshots under ``[B, E]`` capacities. Cut-off pairs lose their demand."""
+        failed = self.path_sum((capacity == 0).float()) > 0
+        connected = (self.exists & ~failed).any(dim=2)
+        history = None if self.history is None else self.history * connected[:, None]
+        return Problem(
+            self._operations, self.demand * connected, capacity, history, bool(failed.any())
+        )
 
     def select(self, rows: Tensor | slice) -> "Problem":
         """The snapshots at ``rows`` of the batch."""
@@ -80,7 +89,7 @@ class Problem:
         )
 
     def pieces(self, count: int) -> Iterator["Problem"]:
-        """The pairs in at most ``count`` consecutive parts, to bound the memory of path-sized work."""
+        """The pairs in at most ``count`` consecutive parts, to bound path-sized memory."""
         for pairs, operations in self._operations.pieces(count):
             history = None if self.history is None else self.history[:, :, pairs]
             yield replace(

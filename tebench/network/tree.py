@@ -80,7 +80,26 @@ def merge_suffixes(
                 newest_on_link[hops[hop]] = child
             node = child
         leaf[path] = node
-    return parent[:size].copy(), link[:size].copy(), leaf
+    return _by_depth(parent[:size], link[:size], leaf)
+
+
+@kernel
+def _by_depth(
+    parent: np.ndarray, link: np.ndarray, leaf: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Renumber level by level, so that in a pass no node has to wait for the one just before it."""
+    depth = np.zeros(len(parent), np.int64)
+    for node in range(1, len(parent)):
+        depth[node] = depth[parent[node]] + 1
+    level_size = np.bincount(depth)
+    next_in_level = np.cumsum(level_size) - level_size
+    number = np.empty_like(parent)
+    new_parent, new_link = np.empty_like(parent), np.empty_like(link)
+    for node in range(len(parent)):
+        number[node] = next_in_level[depth[node]]
+        next_in_level[depth[node]] += 1
+        new_parent[number[node]], new_link[number[node]] = number[parent[node]], link[node]
+    return new_parent, new_link, number[leaf]
 
 
 @kernel
@@ -111,6 +130,20 @@ def path_lengths(tree: Tree) -> np.ndarray:
             for k in range(leaf.shape[1]):
                 lengths[first_pair + pair, k] = depth[leaf[pair, k]]
     return lengths
+
+
+@kernel
+def paths_per_link(tree: Tree, link_count: int) -> np.ndarray:
+    counts = np.zeros(link_count, np.int64)
+    for d in range(len(tree.node_start) - 1):
+        parent, link, leaf, _ = branch_of(tree, d)
+        passing = np.zeros(len(parent), np.int64)
+        for node in leaf.ravel():
+            passing[node] += 1
+        for node in range(len(parent) - 1, 0, -1):
+            passing[parent[node]] += passing[node]
+            counts[link[node]] += passing[node]
+    return counts
 
 
 @kernel

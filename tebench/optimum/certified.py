@@ -1,29 +1,22 @@
 """The certified solver: Dantzig-Wolfe decomposition by groups of destinations."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-
 import numpy as np
 
 from tebench.optimum.master import Master
-from tebench.optimum.pricing import Instance
+from tebench.optimum.pricing import Instance, Solution
+from tebench.optimum.whole_lp import solve_whole
 
 SOLVER_VERSION = 1
 """Raise this when the bounds would change, so that cached optima are renewed."""
 TARGET_GAP = 1e-8
 MOST_ROUNDS = 400
-"""A limit in rounds, not seconds, gives the same bounds on every machine."""
+MOST_WORK = 10**10
+"""Pivots times matrix entries. Limits not in seconds give the same bounds on every machine."""
+SMALL_PATH_COUNT = 30_000
+SMALL_WORK = 2 * 10**7
+"""Where hundreds of links are tight the master stalls, and a small LP is quicker solved whole."""
 SMOOTHING = 0.7
 TIE_BREAK = 1e-9
-
-
-@dataclass(frozen=True)
-class Solution:
-    """The optimum lies between ``lower_bound`` and ``mlu``, which ``splits()`` ``[P, K]`` attain."""
-
-    mlu: float
-    lower_bound: float
-    splits: Callable[[], np.ndarray]
 
 
 def solve(instance: Instance) -> Solution:
@@ -41,6 +34,10 @@ def solve(instance: Instance) -> Solution:
 
     improvable = True
     while improvable and master.solve() and gap_is_open() and len(tried) < MOST_ROUNDS:
+        if instance.paths.path_count <= SMALL_PATH_COUNT and master.work > SMALL_WORK:
+            return solve_whole(instance)
+        if master.work > MOST_WORK:
+            break
         # The master's duals swing widely; prices near the best so far give better columns. If
         # those give none, the duals themselves either do or prove the mix optimal.
         for pull in (0.0,) if best_duals is None else (SMOOTHING, 0.0):

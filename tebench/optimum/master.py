@@ -5,6 +5,9 @@ import numpy as np
 
 INFINITY = highspy.kHighsInf
 NEW_ROWS_AT_ONCE = 50
+IDLE_ROUNDS = 6
+CHOOSE_SIMPLEX = 0
+"""HiGHS then takes the primal simplex after new columns, and the dual one after new rows."""
 
 
 def quiet_highs() -> highspy.Highs:
@@ -28,13 +31,16 @@ class Master:
         self.columns = np.empty((0, link_count))
         self.group = np.empty(0, int)
         self.origin = np.empty(0, int)
+        self.idle = np.empty(0, int)
         self.links = np.empty(0, int)
+        self.work = 0
         self.weights = np.empty(0)
         self.utilisation = np.zeros(link_count)
         self.link_duals = np.zeros(link_count)
         self.group_duals = np.full(group_count, np.inf)
         self._highs = quiet_highs()
         self._highs.setOptionValue("presolve", "off")
+        self._highs.setOptionValue("simplex_strategy", CHOOSE_SIMPLEX)
         self._highs.addCol(1.0, 0.0, INFINITY, 0, np.empty(0, np.int32), np.empty(0))
         ones = np.ones(group_count)
         self._highs.addRows(group_count, ones, ones, *_packed(np.empty((group_count, 0))))
@@ -51,6 +57,7 @@ class Master:
         self.columns = np.vstack((self.columns, taken))
         self.group = np.append(self.group, groups)
         self.origin = np.append(self.origin, np.full(count, origin))
+        self.idle = np.append(self.idle, np.zeros(count, int))
         return count
 
     def solve(self) -> bool:
@@ -62,6 +69,7 @@ class Master:
                 self._highs.run()
             if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
                 return False
+            self.work += self._highs.getInfo().simplex_iteration_count * self._highs.getNumNz()
             solution = self._highs.getSolution()
             values = np.maximum(solution.col_value, 0)
             # Renormalising makes the mix a true routing whatever HiGHS's tolerances allowed.
@@ -72,6 +80,7 @@ class Master:
                 duals = np.array(solution.row_dual)
                 self.group_duals = duals[: self.group_count]
                 self.link_duals[self.links] = np.maximum(-duals[self.group_count :], 0)
+                self._drop_idle_columns(np.array(solution.col_dual[1:]))
                 return True
 
     def weights_by_origin(self) -> dict[int, np.ndarray]:
@@ -81,6 +90,20 @@ class Master:
             weights = mix.setdefault(int(self.origin[column]), np.zeros(self.group_count))
             weights[self.group[column]] = self.weights[column]
         return mix
+
+    def _drop_idle_columns(self, reduced_costs: np.ndarray) -> None:
+        """Columns are dense, so each one kept slows every later pivot."""
+        self.idle = np.where((reduced_costs > 1e-9) & (self.weights == 0), self.idle + 1, 0)
+        kept = self.idle < IDLE_ROUNDS
+        if not kept.all():
+            dropped = 1 + np.flatnonzero(~kept).astype(np.int32)
+            self._highs.deleteCols(len(dropped), dropped)
+            self.columns, self.weights = self.columns[kept], self.weights[kept]
+            self.group, self.origin, self.idle = (
+                self.group[kept],
+                self.origin[kept],
+                self.idle[kept],
+            )
 
     def _add_overloaded_links(self, limit: float) -> bool:
         excess = self.utilisation - limit

@@ -1,5 +1,6 @@
 """Cheapest-path routing under link prices, in float64. Both bounds of the optimum come from it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -16,6 +17,14 @@ GROUPS = 32
 FAILED_LINK_PRICE = 1e200
 ROUNDING_MARGIN = 1 - 1e-12
 """Keeps float64 rounding from lifting a bound above the MLU that attains it."""
+
+
+class Solution(NamedTuple):
+    """The optimum is between ``lower_bound`` and ``mlu``, which ``splits()`` ``[P, K]`` attain."""
+
+    mlu: float
+    lower_bound: float
+    splits: Callable[[], np.ndarray]
 
 
 class Response(NamedTuple):

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from functools import partial
 
 from tebench.errors import unknown_name
-from tebench.optimum.certified import Solution, solve
-from tebench.optimum.pricing import Instance
+from tebench.optimum.certified import solve
+from tebench.optimum.pricing import Instance, Solution
 from tebench.optimum.whole_lp import SOLVERS, solve_whole
 
 CERTIFIED = "certified"

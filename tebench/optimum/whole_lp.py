@@ -8,9 +8,8 @@ import scipy.sparse
 
 from tebench.errors import TebenchError
 from tebench.kernels.passes import link_sum, live_paths
-from tebench.optimum.certified import Solution
 from tebench.optimum.master import INFINITY, quiet_highs
-from tebench.optimum.pricing import Instance
+from tebench.optimum.pricing import Instance, Solution
 
 MOST_HOPS = 100_000_000
 GUROBI_TOO_LARGE = 10010
