@@ -129,7 +129,7 @@ class Dataset:
         demand, offered = self.traffic.demands(times, cluster.paths)
         connected = np.broadcast_to(True, demand.shape)
         if not capacity.all():
-            connected = live_paths(cluster.paths, capacity).any(axis=2)
+            connected = np.asarray(live_paths(cluster.paths, capacity).any(axis=2))
             demand *= connected
         lost = np.divide(offered - demand.sum(axis=1), offered, where=offered > 0, out=offered * 0)
         lost[lost < 1e-12] = 0  # The two sums round differently.

@@ -13,6 +13,7 @@ from tebench.data.dataset import Cluster, Dataset, Split
 from tebench.data.download import fetch_all, matches
 from tebench.data.dynamic import CLUSTERS, make_dynamic
 from tebench.data.generated_graphs import GENERATORS
+from tebench.data.projects import is_manifest, read_project
 from tebench.data.readers import formats
 from tebench.data.readers.node_link import from_networkx
 from tebench.data.readers.text import FileError, Reading
@@ -93,7 +94,10 @@ def find_source(topo: "FilePath | nx.Graph", reading: Reading) -> Source:
         raise unknown_name("dataset", topo, names, "`tebench datasets` lists them all.")
     if path.suffix.lower() == ".toml":
         return _from_card(read_card(path), path.parent, reading)
-    return Source(path.name, formats.read_topology(path, reading))
+    if path.is_dir() or is_manifest(path):
+        return read_project(path, reading)
+    topology, matrices = formats.read_network(path, reading)
+    return Source(path.name, topology, None if matrices is None else StoredTraffic(matrices))
 
 
 def _from_topohub(key: str) -> Source:
@@ -161,6 +165,10 @@ def _assemble(source: Source, reading: Reading) -> Dataset:
         traffic = GeneratedTraffic(gravity_matrix(topology), usual_length(topology), source.seed)
         traffic_kind = "generated (gravity)"
         reading.note("No traffic was given, so it is generated (gravity). --traffic gives yours.")
+    if isinstance(traffic, StoredTraffic) and (
+        empty := int((~traffic.matrices.any(axis=(1, 2))).sum())
+    ):
+        reading.note(f"{empty} of {len(traffic):,} snapshots hold no demand, and are skipped.")
     clusters = source.clusters
     if not clusters:
         if source.tunnels:

@@ -6,7 +6,8 @@ import numpy as np
 
 from tebench.data.readers.limits import MOST_DEMANDS
 from tebench.data.readers.quantities import quantity
-from tebench.data.readers.text import FileError, content_lines
+from tebench.data.readers.text import FileError, Reading, content_lines
+from tebench.network.topology import Topology
 
 
 def check_size(path: Path, snapshots: int, nodes: int) -> None:
@@ -34,11 +35,14 @@ def check_demands(path: Path, demands: np.ndarray) -> np.ndarray:
 
 
 def as_matrices(path: Path, array: np.ndarray, nodes: int) -> np.ndarray:
-    """``[T, N, N]`` from an array of that shape, or of ``[N, N]``, ``[T, N * N]`` or ``[N * N]``."""
+    """``[T, N, N]`` from that shape, or from ``[N, N]``, ``[T, N * N]`` or ``[N * N]``."""
     square = array.ndim in (2, 3) and array.shape[-2:] == (nodes, nodes)
     flat = array.ndim in (1, 2) and array.shape[-1] == nodes * nodes
     if not (square or flat) or not array.size:
-        wanted = f"The topology has {nodes} nodes, so it must be ({nodes}, {nodes}) or (T, {nodes}, {nodes})."
+        wanted = (
+            f"The topology has {nodes} nodes, so it must be ({nodes}, "
+            f"{nodes}) or (T, {nodes}, {nodes})."
+        )
         raise FileError(path, f"the array's shape is {array.shape}. {wanted}")
     return check_demands(path, array).reshape(-1, nodes, nodes)
 
@@ -46,6 +50,8 @@ def as_matrices(path: Path, array: np.ndarray, nodes: int) -> np.ndarray:
 def read_hist(path: Path, text: str, nodes: int) -> np.ndarray:
     """``[T, N, N]``: each line is one matrix, row by row."""
     lines = list(content_lines(text))
+    if not lines:
+        raise FileError(path, "holds no matrices.")
     matrices = empty_matrices(path, len(lines), nodes)
     for row, (number, line) in zip(matrices.reshape(-1, nodes * nodes), lines, strict=True):
         fields = line.split()
@@ -60,3 +66,13 @@ def read_hist(path: Path, text: str, nodes: int) -> np.ndarray:
         if not plain:
             row[:] = [quantity(field, "demand", path, number) for field in fields]
     return matrices
+
+
+def note_node_order(topology: Topology, reading: Reading) -> None:
+    """Say how an unlabelled matrix is matched to nodes, unless they are simply numbered."""
+    if not all(name.isdigit() for name in topology.aliases or topology.nodes):
+        first = ", ".join(topology.nodes[:4])
+        reading.note(
+            "The traffic has no node names, so its rows are "
+            f"taken in the topology's order: {first}, ..."
+        )

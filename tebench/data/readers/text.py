@@ -60,6 +60,8 @@ def read_bytes(path: Path, most_bytes: int = MOST_FILE_BYTES) -> bytes:
 def read_text(path: Path, most_bytes: int = MOST_FILE_BYTES) -> str:
     """The file's text with ``\\n`` line ends, whether UTF-8, UTF-16, UTF-32 or Windows-1252."""
     raw = read_bytes(path, most_bytes)
+    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise FileError(path, "a workbook or an archive. Save the sheet as CSV, or unpack it.")
     for encoding in _encodings(raw):
         try:
             text = raw.decode(encoding)

@@ -14,7 +14,7 @@ from tebench.network.topology import Topology
 def links_along(
     topology: Topology, pair: tuple[int, int], stops: Sequence[int], path: Path, line: int | None
 ) -> tuple[int, ...]:
-    """The links of the path through the nodes ``stops``, which must be a simple one for ``pair``."""
+    """The links through the nodes ``stops``, which must form a simple path for ``pair``."""
 
     def problem(fault: str) -> FileError:
         route = " > ".join(topology.nodes[stop] for stop in stops[:12])
