@@ -18,8 +18,10 @@ if TYPE_CHECKING:
     from tebench.data.dataset import Dataset
     from tebench.data.loading import load_dataset
     from tebench.errors import TebenchError
+    from tebench.network.paths import Paths
     from tebench.network.problem import Problem
     from tebench.results.record import Record
+    from tebench.running.feed import make_problem
     from tebench.running.method import Method, Options, Setup, Supports, mlu_loss
     from tebench.running.runner import run
     from tebench.running.scoring import score
@@ -29,12 +31,14 @@ __all__ = [
     "Dataset",
     "Method",
     "Options",
+    "Paths",
     "Problem",
     "Record",
     "Setup",
     "Supports",
     "TebenchError",
     "load_dataset",
+    "make_problem",
     "mlu_loss",
     "optimal_splits",
     "run",
@@ -45,12 +49,14 @@ _HOMES = {
     "Dataset": "data.dataset",
     "Method": "running.method",
     "Options": "running.method",
+    "Paths": "network.paths",
     "Problem": "network.problem",
     "Record": "results.record",
     "Setup": "running.method",
     "Supports": "running.method",
     "TebenchError": "errors",
     "load_dataset": "data.loading",
+    "make_problem": "running.feed",
     "mlu_loss": "running.method",
     "optimal_splits": "running.solving",
     "run": "running.runner",

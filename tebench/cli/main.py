@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import tebench
-from tebench.cli import listing, network, run
+from tebench.cli import develop, leaderboard, listing, network, routes, run, study, sweep
 from tebench.cli.shared import tell
 from tebench.errors import TebenchError
 
@@ -16,8 +16,15 @@ for command in (
     run.run,
     network.paths,
     network.optimum,
+    routes.route,
+    routes.score,
     listing.datasets,
     listing.methods,
+    develop.new,
+    develop.check,
+    study.study,
+    sweep.sweep,
+    leaderboard.leaderboard,
 ):
     app.command()(command)
 

@@ -23,7 +23,7 @@ def run(
     seed: shared.Seed = 0,
     steps: shared.Steps = None,
     time_budget: shared.TimeBudget = None,
-    batch_size: Annotated[int | None, typer.Option(help="Snapshots a step.")] = None,
+    batch_size: shared.BatchSize = None,
     target: Annotated[
         list[float] | None, typer.Option(help="A normalized MLU to time; repeatable.")
     ] = None,
@@ -31,9 +31,7 @@ def run(
     from_model: shared.FromModel = None,
     device: shared.Device = "cpu",
     backend: shared.Backend = None,
-    memory_limit: Annotated[
-        str | None, typer.Option(help="Like 8GiB. The default is 90% of what is free.")
-    ] = None,
+    memory_limit: shared.MemoryLimit = None,
     out: Annotated[Path, typer.Option(help="The folder for the record and the model.")] = Path(
         "runs"
     ),

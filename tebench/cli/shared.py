@@ -27,6 +27,8 @@ FromModel = Annotated[Path | None, typer.Option("--from", help="A saved model, o
 Seed = Annotated[int, typer.Option(help="Seeds the model and the batches, never the dataset.")]
 Steps = Annotated[int | None, typer.Option(help="Training steps. The default suits the network.")]
 TimeBudget = Annotated[float | None, typer.Option(help="Seconds of training.")]
+BatchSize = Annotated[int | None, typer.Option(help="Snapshots a step.")]
+MemoryLimit = Annotated[str | None, typer.Option(help="Like 8GiB; 90% of what is free by default.")]
 Predictor = Annotated[str, typer.Option(help="exact, movavg or linreg.")]
 Device = Annotated[str, typer.Option(help="cpu or cuda.")]
 Backend = Annotated[str | None, typer.Option(help="numba (CPU default) or torch (any device).")]
@@ -66,9 +68,9 @@ def print_json(content: Any) -> None:
 
 
 @contextmanager
-def working() -> Iterator[None]:
+def working(bars: bool = True) -> Iterator[None]:
     """Show progress, and keep whatever a plugin prints off standard output."""
-    with progress.showing_progress(), redirect_stdout(sys.stderr):
+    with progress.showing_progress(bars), redirect_stdout(sys.stderr):
         yield
 
 

@@ -66,6 +66,7 @@ class Record(_Part):
     seed: int
     config: dict[str, Any] = Field(default_factory=dict)
     settings: dict[str, Any] = Field(default_factory=dict)
+    searched: list[str] = Field(default_factory=list)
     time_budget: float | None = None
     started_from: str | None = None
     pretraining: dict[str, Any] | None = None
@@ -82,7 +83,7 @@ class Record(_Part):
     curve: list[tuple[float, float]] = Field(default_factory=list)
     scenarios_asked: list[str] = Field(default_factory=list)
     scenarios: dict[str, ScenarioResult] = Field(default_factory=dict)
-    references: dict[str, dict[str, Distribution]] = Field(default_factory=dict)
+    references: dict[str, dict[str, Distribution | None]] = Field(default_factory=dict)
     notes: list[str] = Field(default_factory=list)
 
     @model_validator(mode="after")

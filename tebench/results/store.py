@@ -2,10 +2,12 @@
 
 import itertools
 import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from tebench.errors import TebenchError
 from tebench.results.record import Record
 from tebench.storage import writable_folder, write_atomically
 
@@ -40,6 +42,21 @@ def model_path(record_path: Path) -> Path:
 
 def save_record(record: Record, path: Path) -> None:
     write_atomically(path, record.model_dump_json() + "\n")
+
+
+def load_records(place: Path) -> dict[Path, Record]:
+    """The records under a folder, or the one file. Unreadable ones are named and skipped."""
+    if not place.exists():
+        raise TebenchError(
+            f"There is no folder {place}. `tebench run` and `tebench sweep` make records."
+        )
+    records = {}
+    for path in [place] if place.is_file() else sorted(place.rglob("*.json")):
+        try:
+            records[path] = Record.load(path)
+        except TebenchError as error:
+            warnings.warn(f"Skipped {error}", stacklevel=2)
+    return records
 
 
 def without_local_paths(text: str) -> str:

@@ -35,7 +35,7 @@ def summary(record: Record) -> Group:
         table = new_table(f"Normalized MLU: {name}", *STATISTICS)
         table.add_row(record.method, *_figures(result.normalized_mlu), style="bold")
         for reference, scores in record.references.get(name, {}).items():
-            if reference != record.method:
+            if scores and reference != record.method:
                 table.add_row(reference, *_figures(scores))
         facts = [
             f"{len(result.per_snapshot):,} test snapshots",
@@ -113,3 +113,18 @@ def _cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.5g}"
     return "" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def routing_summary(report: dict[str, Any]) -> Group:
+    table = new_table("Busiest links", "Utilisation", "Load", "Capacity")
+    for link in report["busiest_links"]:
+        figures = (f"{link[key]:.6g}" for key in ("utilisation", "load", "capacity"))
+        table.add_row(f"{link['source']} > {link['target']}", *figures)
+    lines = [
+        f"MLU {report['mlu']:.6g} on snapshot {report['snapshot']}. Traffic: {report['traffic']}.",
+        f"At most {report['normalized_mlu'] - 1:.4%} above optimal: no routing on these paths is "
+        f"below {report['lower_bound']:.6g}, by {report['proven_by']}.",
+    ]
+    if report["cut_off_demand"]:
+        lines.append(f"{report['cut_off_demand']:.2%} of the demand has no path, and is left out.")
+    return Group(*lines, table)

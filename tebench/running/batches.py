@@ -18,6 +18,12 @@ def training_times(feed: Feed, options: Options) -> np.ndarray:
     return times[-max(1, round(len(times) * options.train_share)) :]
 
 
+def training_problems(feed: Feed, options: Options) -> Iterator[Problem]:
+    """One pass over the training snapshots' actual demand, in time order."""
+    for batch in feed.dataset.batches(training_times(feed, options), options.batch_size):
+        yield feed.actual(feed.dataset.snapshots(batch))
+
+
 def partitioned(feed: Feed, options: Options) -> list[Feed]:
     """A feed for each group of pairs to train on. The dataset's seed fixes the groups."""
     count, dataset = options.partitions, feed.dataset

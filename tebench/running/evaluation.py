@@ -66,28 +66,29 @@ class Evaluation:
         proven = np.concatenate(bounds) if bounds else np.zeros(1)
         return ScenarioResult(
             normalized_mlu=Distribution.of(normalized),
-            per_snapshot=normalized.tolist(),
+            per_snapshot=normalized.round(8).tolist(),
             optimum_gap=self.optima.gap,
             skipped_snapshots=int((~self.scored).sum()),
             cut_off_demand=Distribution.of(cut_off),
             certified_ratio=Distribution.of(mlu / proven) if proven.all() else None,
         )
 
-    @torch.no_grad()
-    def inference_seconds(self, method: Method) -> float:
-        """The median time for one snapshot, with the method's own preprocessing done afresh."""
-        times, seconds = self.times[self.scored], list[float]()
-        method.eval()
-        for call in range(TIMED_CALLS + 1):
-            problem = self.feed.shown(self.feed.dataset.snapshots([times[call % len(times)]]))
-            self.feed.operations(problem.paths).forget_derived()
-            clock = Clock(self.feed.device)
-            with clock.running():
-                method(problem)
-            seconds.append(clock.seconds)
-            if call and sum(seconds[1:]) > TIMING_SECONDS:
-                break
-        return statistics.median(seconds[1:])  # The first call may load compiled code.
+
+@torch.no_grad()
+def inference_seconds(method: Method, feed: Feed, times: Times) -> float:
+    """The median time for one snapshot, with the method's own preprocessing done afresh."""
+    seconds: list[float] = []
+    method.eval()
+    for call in range(TIMED_CALLS + 1):
+        problem = feed.shown(feed.dataset.snapshots([times[call % len(times)]]))
+        feed.operations(problem.paths).forget_derived()
+        clock = Clock(feed.device)
+        with clock.running():
+            method(problem)
+        seconds.append(clock.seconds)
+        if call and sum(seconds[1:]) > TIMING_SECONDS:
+            break
+    return statistics.median(seconds[1:])  # The first call may load compiled code.
 
 
 def proven_bounds(prices: torch.Tensor, snapshots: Snapshots) -> np.ndarray:

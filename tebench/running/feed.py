@@ -7,21 +7,25 @@ import torch
 from torch import Tensor
 
 from tebench.data.dataset import Dataset, Snapshots, Times
-from tebench.kernels.backends import BACKENDS
+from tebench.errors import TebenchError
+from tebench.kernels.backends import BACKENDS, choose_backend
 from tebench.network.operations import Operations
 from tebench.network.paths import Paths
 from tebench.network.problem import Problem
 from tebench.running.method import Setup
-from tebench.scenarios.predictors import EXACT, WINDOW, forecast
+from tebench.scenarios.predictors import EXACT, WINDOW, forecast, predictor_name
 
 
 @dataclass(frozen=True, eq=False)
 class Feed:
+    """Values are divided by ``unit``, which by default is the first network's mean capacity."""
+
     dataset: Dataset
     predictor: str = EXACT
     with_history: bool = False
     backend: str = "numba"
     device: torch.device = field(default_factory=lambda: torch.device("cpu"))
+    unit: float | None = None
     _operations: dict[Paths, Operations] = field(default_factory=dict)
 
     @property
@@ -82,7 +86,19 @@ class Feed:
 
     def _tensor(self, values: np.ndarray) -> Tensor:
         scaled = np.empty(values.shape, np.float32)
-        np.divide(
-            values, self.dataset.paths.topology.mean_capacity, out=scaled, casting="same_kind"
-        )
+        unit = self.unit or self.dataset.paths.topology.mean_capacity
+        np.divide(values, unit, out=scaled, casting="same_kind")
         return torch.from_numpy(scaled).to(self.device)
+
+
+def make_problem(
+    dataset: Dataset, times: Times, predictor: str = EXACT, device: str = "cpu"
+) -> Problem:
+    """What a method would be given for these snapshots, which must share one graph."""
+    place, backend = choose_backend(device, None)
+    feed = Feed(dataset, predictor_name(predictor), True, backend, place)
+    if min(times) < feed.window:
+        raise TebenchError(
+            f"Under a predictor, the first snapshot with a history is {feed.window}."
+        )
+    return feed.shown(dataset.snapshots(times))

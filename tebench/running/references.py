@@ -6,33 +6,39 @@ import numpy as np
 
 from tebench.errors import TebenchError
 from tebench.results.record import Distribution
+from tebench.running.batches import training_problems
 from tebench.running.evaluation import Evaluation
+from tebench.running.feed import Feed
 from tebench.running.registry import REFERENCES, NamedMethod, find_method, installed
 from tebench.storage import Arrays, cached_arrays, digest
 
 
-def reference_scores(test: Evaluation) -> dict[str, Distribution]:
-    """Score each method of the ``tebench.references`` entry point, once for any dataset."""
-    scores = {}
+def reference_scores(training: Feed, test: Evaluation) -> dict[str, Distribution | None]:
+    """Score each method of the ``tebench.references`` entry point; None if it does not apply."""
+    scores: dict[str, Distribution | None] = {}
     for name in installed(REFERENCES):
         try:
-            scores[name] = Distribution.of(_normalized_mlu(find_method(name, REFERENCES), test))
+            reference = find_method(name, REFERENCES)
+            applies = reference.kind.supports.changing_graphs or not training.dataset.changes_graph
+            scores[name] = (
+                Distribution.of(_normalized_mlu(reference, training, test)) if applies else None
+            )
         except TebenchError as error:
             warnings.warn(f"The reference {name} is left out: {error}", stacklevel=2)
     return scores
 
 
-def _normalized_mlu(reference: NamedMethod, test: Evaluation) -> np.ndarray:
-    feed = test.feed
-    if getattr(reference.kind, "is_certified_solver", False) and not feed.window:
+def _normalized_mlu(reference: NamedMethod, training: Feed, test: Evaluation) -> np.ndarray:
+    if getattr(reference.kind, "is_certified_solver", False) and not training.window:
         # The optima's upper bounds are this very solver's routings, already scored.
         return test.normalized(test.optima.mlu[test.scored])
 
     def build() -> Arrays:
-        method = reference.kind(reference.kind.Options(batch_size=1), feed.setup).to(feed.device)
+        options = reference.kind.Options(**reference.kind.defaults(training.setup))
+        method = reference.kind(options, training.setup).to(training.device)
+        method.prepare(training_problems(training, options))
         return {"normalized": np.array(test.result(method, reference.name).per_snapshot)}
 
-    key = digest(
-        reference.name, reference.code, feed.dataset.fingerprint, feed.predictor, test.times
-    )
+    datasets = (training.dataset.fingerprint, test.feed.dataset.fingerprint)
+    key = digest(reference.name, reference.code, *datasets, training.predictor, test.times)
     return cached_arrays("references", key, build)["normalized"]

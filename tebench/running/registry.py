@@ -16,6 +16,7 @@ from tebench.storage import digest
 
 METHODS = "tebench.methods"
 REFERENCES = "tebench.references"
+ROUTER = "tebench.router"
 
 
 @dataclass(frozen=True)
@@ -25,20 +26,20 @@ class NamedMethod:
 
     @cached_property
     def code(self) -> str:
-        """A digest of the method's file, the files of its package that it imports, and its weights."""
-        pending, seen = [self.kind.__module__], dict[str, bytes]()
+        """A digest of the method's file, of the files it imports from its own package or folder,
+        and of any weights that ship in those packages."""
+        root = self.kind.__module__.partition(".")[0]
+        folder = Path(getattr(sys.modules.get(root), "__file__", None) or "").parent
+        pending, seen = [self.kind.__module__], dict[Path, bytes]()
         while pending:
             name = pending.pop()
-            file = getattr(sys.modules.get(name), "__file__", None)
-            if name in seen or not file or not file.endswith(".py"):
-                continue
-            seen[name] = Path(file).read_bytes()
-            package = name.partition(".")[0]
-            pending += [other for other in _imports(name, seen[name]) if other.startswith(package)]
-            if file.endswith("__init__.py") and name == self.kind.__module__:
-                seen |= {
-                    path.name: path.read_bytes() for path in Path(file).parent.glob("*.safetensors")
-                }
+            path = Path(getattr(sys.modules.get(name), "__file__", None) or "")
+            own = name.partition(".")[0] == root or path.parent == folder
+            if own and path not in seen and path.suffix == ".py" and path.is_file():
+                seen[path] = path.read_bytes().replace(b"\r\n", b"\n")
+                pending += _imports(name, seen[path])
+                if path.name == "__init__.py":
+                    seen |= {file: file.read_bytes() for file in path.parent.glob("*.safetensors")}
         return digest(*sorted(seen.values()))[:16]
 
 
@@ -108,7 +109,7 @@ def _from_file(path: Path, class_name: str) -> NamedMethod:
     if not path.is_file():
         raise TebenchError(f"There is no file {path}. `tebench new NAME` writes one to start from.")
     name = f"tebench_method_{digest(str(path.resolve()))[:8]}"
-    specification = importlib.util.spec_from_file_location(name, path)
+    specification = importlib.util.spec_from_file_location(name, path.resolve())
     assert specification
     module = sys.modules[name] = importlib.util.module_from_spec(specification)
     sys.path.append(str(path.resolve().parent))

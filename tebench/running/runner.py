@@ -15,7 +15,7 @@ from tebench.results.models import ModelInfo, SavedModel
 from tebench.results.record import Record, Status
 from tebench.results.store import model_path, reserved_name, save_record, without_local_paths
 from tebench.running.environment import describe_environment
-from tebench.running.evaluation import Evaluation
+from tebench.running.evaluation import Evaluation, inference_seconds
 from tebench.running.guard import WouldNotFit, check_fits
 from tebench.running.memory import (
     MemoryMeter,
@@ -140,9 +140,11 @@ class Run:
                 test = Evaluation(self.feed.over(changed), split.test, name)
                 self.record.scenarios[name] = test.result(method)
                 if name == BASE:
-                    self.record.inference_seconds = test.inference_seconds(method)
+                    self.record.inference_seconds = inference_seconds(
+                        method, test.feed, test.times[test.scored]
+                    )
                 if plan.request.references:
-                    self.record.references[name] = reference_scores(test)
+                    self.record.references[name] = reference_scores(self.feed, test)
 
     def _train(self, validation: Evaluation) -> Method:
         plan, request = self.plan, self.plan.request

@@ -21,7 +21,7 @@ class NonFiniteSplits(InvalidSplits):
 
 
 def checked_splits(splits: object, paths: Paths, size: int) -> np.ndarray:
-    """``[size, P, K]`` float64 ratios that sum to exactly 1, or an error that says what is wrong."""
+    """``[size, P, K]`` float64 ratios that sum to 1, or an error that says what is wrong."""
     if hasattr(splits, "detach"):
         splits = splits.detach().cpu().numpy()
     try:

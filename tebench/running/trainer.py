@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from tebench.network.problem import Problem
 from tebench.progress import progress_bar
-from tebench.running.batches import examples, training_times
+from tebench.running.batches import examples, training_problems
 from tebench.running.clock import Clock
 from tebench.running.evaluation import Evaluation
 from tebench.running.feed import Feed
@@ -16,7 +16,7 @@ from tebench.running.scoring import NonFiniteSplits
 
 
 class Trainer:
-    """Trains for ``steps`` steps or ``time_budget`` seconds, whichever of those given ends first."""
+    """Trains for ``steps`` steps or ``time_budget`` seconds, whichever ends first."""
 
     def __init__(
         self,
@@ -39,10 +39,12 @@ class Trainer:
         """Show the method the training snapshots. Loading them is off the clock."""
 
         def training() -> Iterator[Problem]:
-            options, dataset = self.method.options, self.feed.dataset
-            for batch in dataset.batches(training_times(self.feed, options), options.batch_size):
+            problems = training_problems(self.feed, self.method.options)
+            while True:
                 with self.clock.paused():
-                    problem = self.feed.actual(dataset.snapshots(batch))
+                    problem = next(problems, None)
+                if problem is None:
+                    return
                 yield problem
 
         with self.meter.watching(), self.clock.running():

@@ -1,4 +1,4 @@
-"""``capacity``: every link's capacity is scaled by its own factor, drawn again for each snapshot."""
+"""``capacity``: each link is scaled by its own factor, drawn again for each snapshot."""
 
 import numpy as np
 

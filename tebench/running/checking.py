@@ -1,0 +1,230 @@
+"""`tebench check`: tests a method on a small network, and says how to mend what fails."""
+
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+import torch
+from torch import Tensor
+
+from tebench.data.dataset import Dataset
+from tebench.data.loading import load_dataset
+from tebench.errors import TebenchError
+from tebench.network.problem import Problem
+from tebench.results.models import ModelInfo, SavedModel
+from tebench.running.feed import Feed
+from tebench.running.method import Method
+from tebench.running.optimiser import Optimiser, is_trainable
+from tebench.running.registry import NamedMethod, describe
+from tebench.running.request import validated_options
+from tebench.running.scoring import checked_splits
+from tebench.scenarios.catalogue import apply_scenario
+from tebench.scenarios.predictors import EXACT
+
+TIMES = (14, 15, 16)
+TRAINING_STEPS = 3
+TOLERANCE = 2e-3
+
+
+class Outcome(NamedTuple):
+    """``result`` is pass, fail or skip. A failure's ``detail`` has the cause and then the fix."""
+
+    check: str
+    result: str
+    detail: str = ""
+
+
+class _Skip(Exception):
+    pass
+
+
+def _network(nodes: int, with_stub: bool) -> Dataset:
+    """A ring with chords. The stub hangs on one link, so its pairs have fewer than K paths."""
+    graph = nx.circulant_graph(nodes, (1, 2))
+    graph.add_edges_from([(0, nodes)] if with_stub else [])
+    random = np.random.default_rng(nodes)
+    for _, _, attributes in graph.edges(data=True):
+        attributes["capacity"] = random.uniform(50, 150)
+    return load_dataset(graph, random.uniform(1, 20, (24, len(graph), len(graph))))
+
+
+class _Bench:
+    """One method under one predictor. Each public method is a check, and its docstring the fix."""
+
+    def __init__(self, named: NamedMethod, settings: dict[str, str], predictor: str) -> None:
+        self.named, self.settings, self.supports = named, settings, named.kind.supports
+        self.feed = Feed(_network(6, with_stub=True), predictor, self.supports.history)
+
+    def _build(self, feed: Feed, seed: int = 0) -> Method:
+        torch.manual_seed(seed)
+        options = validated_options(
+            self.named, self.named.kind.defaults(feed.setup) | self.settings
+        )
+        return self.named.kind(options, feed.setup)
+
+    def _trained(self, feed: Feed | None = None) -> Method:
+        feed = feed or self.feed
+        method = self._build(feed)
+        method.prepare([feed.actual(feed.dataset.snapshots(feed.dataset.split.train))])
+        if is_trainable(method):
+            optimiser = Optimiser(method)
+            for _ in range(TRAINING_STEPS):
+                optimiser.step(*feed.example(TIMES), progress=0.0)
+        return method
+
+    def _problem(self, dataset: Dataset | None = None) -> Problem:
+        return self.feed.over(dataset or self.feed.dataset).example(TIMES)[0]
+
+    def _splits(self, method: Method, problem: Problem) -> np.ndarray:
+        with torch.no_grad():
+            return checked_splits(method.eval()(problem), problem.paths, len(problem.demand))
+
+    def _untrained_on_full_pairs(self) -> tuple[Method, Problem]:
+        feed = self.feed.over(_network(6, with_stub=False))
+        return self._build(feed).eval(), feed.example(TIMES)[0]
+
+    def shapes(self) -> None:
+        """Return a tensor [B, P, K]: problem.demand is [B, P], and problem.exists [P, K]."""
+        method, problem = self._untrained_on_full_pairs()
+        for batch in (problem, problem.select(slice(1))):
+            splits, expected = method(batch), (len(batch.demand), *batch.exists.shape)
+            _expect(isinstance(splits, Tensor), f"forward returned a {type(splits).__name__}")
+            _expect(splits.shape == expected, f"the shape is {tuple(splits.shape)}, not {expected}")
+
+    def feasibility(self) -> None:
+        """End forward with problem.softmax(logits), which gives valid split ratios."""
+        self._splits(*self._untrained_on_full_pairs())
+
+    def fewer_than_k_paths(self) -> None:
+        """Give no weight where problem.exists is False; problem.softmax(logits) does that."""
+        self._splits(self._trained(), self._problem())
+
+    def zero_demand(self) -> None:
+        """Guard each division by demand, load or MLU, for instance with .clamp_min(1e-9)."""
+        method, problem = self._trained(), self._problem()
+        for kept in (torch.arange(problem.paths.pair_count) % 2, torch.zeros(1)):
+            history = None if problem.history is None else problem.history * kept
+            self._splits(method, replace(problem, demand=problem.demand * kept, history=history))
+
+    def failed_links(self) -> None:
+        """A failed link has capacity 0: use problem.utilisation(loads), and guard any log."""
+        method = self._trained()
+        for scenario in ("failures:1", "failures:7"):
+            self._splits(method, self._problem(apply_scenario(scenario, self.feed.dataset)))
+
+    def gradients(self) -> None:
+        """Keep the loss differentiable: no .detach(), .numpy() or argmax on the way."""
+        method = self._trained()
+        if not is_trainable(method):
+            raise _Skip("nothing to train")
+        for scenario in ("base", "failures:1"):
+            method.train().zero_grad()
+            method.loss(
+                *self.feed.over(apply_scenario(scenario, self.feed.dataset)).example(TIMES)
+            ).backward()
+            gradients = [weight.grad for weight in method.parameters() if weight.grad is not None]
+            _expect(
+                all(g.isfinite().all() for g in gradients), f"a gradient is not finite ({scenario})"
+            )
+            _expect(any(g.any() for g in gradients), "no parameter has a gradient")
+
+    def seeding(self) -> None:
+        """Draw random numbers from torch only, which the run's seed controls."""
+        first, second = (self._splits(self._trained(), self._problem()) for _ in range(2))
+        _expect(np.array_equal(first, second), "two runs with one seed differ")
+
+    def save_and_load(self) -> None:
+        """Keep what is learned in parameters or buffers, and add no noise in eval mode."""
+        method, fresh = self._trained(), self._build(self.feed, seed=1)
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "model.safetensors")
+            SavedModel(
+                ModelInfo(method=self.named.name, dataset="check"), method.state_dict()
+            ).save(path)
+            fresh.load_state_dict(SavedModel.load(path).weights)
+        _expect_same(
+            self._splits(method, self._problem()),
+            self._splits(fresh, self._problem()),
+            tolerance=1e-6,
+        )
+
+    def changing_graphs(self) -> None:
+        """Size no layer by the network, or declare Supports(changing_graphs=False)."""
+        if not self.supports.changing_graphs:
+            raise _Skip("not declared")
+        self._splits(self._trained(), self._problem(_network(8, with_stub=True)))
+
+    def path_order(self) -> None:
+        """Treat a pair's paths alike, or declare Supports(any_path_order=False)."""
+        if not self.supports.any_path_order:
+            raise _Skip("not declared")
+        method, datasets = (
+            self._trained(),
+            (self.feed.dataset, apply_scenario("shuffle", self.feed.dataset)),
+        )
+        by_path = [
+            np.take_along_axis(
+                self._splits(method, self._problem(d)), d.paths.tree.leaf.argsort(axis=1)[None], 2
+            )
+            for d in datasets
+        ]
+        _expect_same(*by_path)
+
+    def units(self) -> None:
+        """Use ratios, such as demand over its mean, or declare Supports(any_units=False)."""
+        if not self.supports.any_units:
+            raise _Skip("not declared")
+        # The benchmark's own normalisation would hide a change of units, so one is made behind it.
+        feeds = (
+            self.feed,
+            replace(self.feed, unit=self.feed.dataset.paths.topology.mean_capacity / 1024),
+        )
+        _expect_same(*(self._splits(self._trained(feed), feed.example(TIMES)[0]) for feed in feeds))
+
+    def checks(self) -> list[Callable[[], None]]:
+        return [
+            self.shapes,
+            self.feasibility,
+            self.fewer_than_k_paths,
+            self.zero_demand,
+            self.failed_links,
+            self.gradients,
+            self.seeding,
+            self.save_and_load,
+            self.changing_graphs,
+            self.path_order,
+            self.units,
+        ]
+
+
+def _expect(holds: object, otherwise: str) -> None:
+    if not holds:
+        raise TebenchError(otherwise)
+
+
+def _expect_same(first: np.ndarray, second: np.ndarray, *, tolerance: float = TOLERANCE) -> None:
+    difference = np.abs(first - second).max()
+    _expect(difference <= tolerance, f"split ratios change by up to {difference:.3g}")
+
+
+def check_method(named: NamedMethod, settings: dict[str, str]) -> Iterator[Outcome]:
+    """Run every check with exact demand, with a predictor, or with both if the method differs."""
+    validated_options(named, settings)
+    supports = named.kind.supports
+    predictors = [EXACT] * supports.exact_demand + ["movavg"] * (
+        supports.history or not supports.exact_demand
+    )
+    for predictor in predictors:
+        for check in _Bench(named, settings, predictor).checks():
+            name = check.__name__.replace("_", " ") + ("" if predictor == EXACT else ", predicted")
+            try:
+                check()
+                yield Outcome(name, "pass")
+            except _Skip as reason:
+                yield Outcome(name, "skip", str(reason))
+            except Exception as error:
+                yield Outcome(name, "fail", f"{describe(error).rstrip('.')}. Fix: {check.__doc__}")

@@ -1,0 +1,1 @@
+"""The Geminet paper's studies, for any method that supports them."""

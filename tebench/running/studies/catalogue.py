@@ -1,0 +1,26 @@
+"""Studies by name."""
+
+from collections.abc import Callable
+
+from tebench.errors import unknown_name
+from tebench.results.charts import Findings
+from tebench.running.studies.design import Design
+from tebench.running.studies.inspection import iterations, response
+from tebench.running.studies.scaling import scaling
+from tebench.running.studies.training import data_share, operators, partitions, transfer
+
+STUDIES: dict[str, Callable[[Design], Findings]] = {
+    "partitions": partitions,
+    "data-share": data_share,
+    "operators": operators,
+    "iterations": iterations,
+    "response": response,
+    "scaling": scaling,
+    "transfer": transfer,
+}
+
+
+def find_study(name: str) -> Callable[[Design], Findings]:
+    if name.lower() not in STUDIES:
+        raise unknown_name("study", name, STUDIES)
+    return STUDIES[name.lower()]

@@ -1,0 +1,72 @@
+"""Studies that look inside a trained method."""
+
+from typing import Any
+
+import numpy as np
+import torch
+
+from tebench.errors import TebenchError
+from tebench.results.charts import Findings, Panel
+from tebench.running.evaluation import Evaluation
+from tebench.running.method import Method
+from tebench.running.scoring import utilisation
+from tebench.running.studies.design import MLU, Design
+
+GRID_POINTS = 25
+CALIBRATION_SNAPSHOTS = 8
+
+
+def _require(design: Design, hook: str, ability: str) -> None:
+    names: list[str | None] = [*design.methods] or [None]
+    for name in names:
+        method = design.plan(name, from_model=design.from_model).method
+        if getattr(method.kind, hook, None) is getattr(Method, hook, None):
+            raise TebenchError(f"{method.name} {ability}: it does not define `{hook}`.")
+
+
+@torch.no_grad()
+def iterations(design: Design) -> Findings:
+    """Score the split ratios at each iteration of the update, on the test snapshots."""
+    _require(design, "iterates", "has no iterations to show")
+    files = design.only_dataset()
+    dataset, rows = files.load(), []
+    for model in design.models(files):
+        name, method, feed = design.loaded(*model, dataset)
+        test = Evaluation(feed, dataset.split.test, "test")
+        mlu = [
+            [
+                utilisation(splits, snapshots).max(axis=1)
+                for splits in method.iterates(feed.shown(snapshots))
+            ]
+            for snapshots in test.batches(method, name)
+        ]
+        for iteration, scores in enumerate(test.normalized(np.concatenate(mlu, axis=1))):
+            rows.append({"Method": name, "Iteration": iteration, MLU: float(scores.mean())})
+    return Findings(
+        f"The update, step by step, on {dataset.name}", rows, [Panel("Iteration", MLU, "Method")]
+    )
+
+
+@torch.no_grad()
+def response(design: Design) -> Findings:
+    """Sweep the price update over utilisation / MLU and over the prices that inference meets."""
+    _require(design, "price_change", "has no price update to sweep")
+    if len(design.methods) > 1:
+        raise TebenchError("This study takes one --method.")
+    files = design.only_dataset()
+    dataset = files.load()
+    method: Any
+    name, method, feed = design.loaded(*design.models(files)[0], dataset)
+    times = dataset.batches(dataset.split.test, CALIBRATION_SNAPSHOTS)[0]
+    met = torch.stack(list(method.price_steps(feed.shown(dataset.snapshots(times)))))
+    loads = torch.linspace(0, 1, GRID_POINTS)
+    prices = torch.linspace(float(met.min()), float(met.max()) + 1e-3, GRID_POINTS)
+    grid = torch.cartesian_prod(loads, prices).to(feed.device)
+    points = torch.cat((grid, method.price_change(*grid.T)[:, None]), dim=1).tolist()
+    columns = ("Utilisation / MLU", "Price λ", "Price change Δλ")
+    rows = [dict(zip(columns, point, strict=True)) for point in points]
+    return Findings(
+        f"{name}'s price update at mean capacity, on {dataset.name}",
+        rows,
+        [Panel(*columns, "surface")],
+    )

@@ -1,0 +1,1 @@
+"""Sweeps: many runs, each in its own process, here or on a Dask cluster."""

@@ -1,0 +1,93 @@
+"""Suite files: which runs a sweep makes."""
+
+from importlib import resources
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, ValidationError
+
+from tebench.data.cards import read_toml
+from tebench.data.dataset import Dataset
+from tebench.data.loading import DYNAMIC_PREFIX, load_dataset
+from tebench.data.readers.text import FileError
+from tebench.errors import describe_invalid, unknown_name
+
+SUITE_FORMAT = 1
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class DatasetFiles(_Section):
+    """``--topo``, ``--traffic`` and ``--paths``."""
+
+    topo: str
+    traffic: str | None = None
+    paths: str | None = None
+
+    def load(self) -> Dataset:
+        return load_dataset(self.topo, self.traffic, self.paths)
+
+    def located(self, folder: Path) -> "DatasetFiles":
+        return DatasetFiles(**{key: value and beside(folder, value) for key, value in self})
+
+
+class Block(_Section):
+    """One ``[[runs]]`` table: every method on every dataset, under every predictor and seed."""
+
+    methods: list[str] = Field(min_length=1)
+    datasets: list[str | DatasetFiles] = Field(min_length=1)
+    scenarios: list[str] = Field(default_factory=list)
+    predictors: list[str] = Field(["exact"], min_length=1)
+    seeds: list[int] = Field([0], min_length=1)
+    steps: int | None = None
+    time_budget: PositiveFloat | None = None
+    batch_size: int | None = None
+    targets: list[float] | None = None
+    device: str = "cpu"
+    backend: str | None = None
+    time_limit: PositiveFloat = 24 * 3600
+    memory_limit: str | None = None
+    settings: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    grid: dict[str, dict[str, Annotated[list[Any], Field(min_length=1)]]] = Field(
+        default_factory=dict
+    )
+
+
+class Suite(_Section):
+    format_version: int = SUITE_FORMAT
+    description: str = ""
+    keep_models_up_to: str = "256MiB"
+    runs: list[Block] = Field(min_length=1)
+
+
+def beside(folder: Path, name: str) -> str:
+    """A file that lies beside the suite, as a full path. Any other name is left as it is."""
+    prefix = DYNAMIC_PREFIX if name.startswith(DYNAMIC_PREFIX) else ""
+    bare = name.removeprefix(prefix)
+    file = bare.partition(".py:")[0] + ".py" if ".py:" in bare else bare
+    return f"{prefix}{folder.resolve() / bare}" if (folder / file).exists() else name
+
+
+def built_in_suites() -> dict[str, Path]:
+    """A wheel carries the suites inside the package; a checkout keeps them in leaderboard/."""
+    package = Path(str(resources.files("tebench")))
+    folders = (package / "suites", package.parent / "leaderboard" / "suites")
+    return {path.stem: path for folder in folders for path in sorted(folder.glob("*.toml"))}
+
+
+def find_suite(name: str) -> Path:
+    if Path(name).is_file():
+        return Path(name)
+    suites = built_in_suites()
+    if name.lower() not in suites:
+        raise unknown_name("suite", name, suites, "A path to a .toml file works too.")
+    return suites[name.lower()]
+
+
+def read_suite(path: Path) -> Suite:
+    try:
+        return Suite.model_validate(read_toml(path, SUITE_FORMAT))
+    except ValidationError as error:
+        raise FileError(path, f"not a valid suite: {describe_invalid(error)}") from None

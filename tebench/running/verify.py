@@ -1,0 +1,87 @@
+"""Scores a record's saved model again, and compares."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from tebench.data.dataset import Dataset
+from tebench.data.loading import load_dataset
+from tebench.errors import TebenchError
+from tebench.results.record import Record, ScenarioResult
+from tebench.running.registry import installed
+from tebench.running.request import Plan, Request
+from tebench.running.runner import Run
+
+TOLERANCE = 1e-3
+"""Relative. float32 inference differs a little between processors and back ends."""
+
+
+class Verdict(NamedTuple):
+    """``result`` is verified, differs, or unverified where scoring again was not possible."""
+
+    result: str
+    detail: str
+
+
+def verify(
+    path: Path, record: Record, dataset: Dataset | None = None, method_file: str | None = None
+) -> Verdict:
+    """A record never chooses code to run: its method must be installed, or given as a file."""
+    if not record.model_file:
+        return Verdict("unverified", "it has no saved model")
+    if record.method not in installed() and not method_file:
+        return Verdict(
+            "unverified", f"{record.method} is not installed; read its file, then pass --method"
+        )
+    try:
+        if dataset is None or dataset.fingerprint != record.dataset_fingerprint:
+            dataset = load_dataset(record.dataset)
+        if dataset.fingerprint != record.dataset_fingerprint:
+            return Verdict("differs", f"its fingerprint is not that of {dataset.name} here")
+        request = Request.of(
+            steps=0,
+            batch_size=record.config.get("batch_size"),
+            scenarios=list(record.scenarios),
+            predictor=record.predictor,
+            seed=record.seed,
+            from_model=path.parent / Path(record.model_file).name,
+            references=False,
+        )
+        method = record.method if record.method in installed() else method_file
+        again = Run(Plan.of(method, request), dataset).execute()
+    except TebenchError as error:
+        return Verdict(
+            "unverified", f"{error} (--topo, --traffic and --paths give a private dataset)"
+        )
+    if again.status != "ok":
+        return Verdict("unverified", f"scoring again ended as {again.status}: {again.reason}")
+    if again.parameters != record.parameters:
+        return Verdict(
+            "differs", f"the model has {again.parameters} parameters, not {record.parameters}"
+        )
+    for name, claimed in record.scenarios.items():
+        if name not in again.scenarios or not _agree(claimed, again.scenarios[name]):
+            found = again.scenarios[name].normalized_mlu.mean if name in again.scenarios else np.nan
+            return Verdict(
+                "differs",
+                f"{name}: scores differ; mean {found:.6f}, "
+                f"recorded {claimed.normalized_mlu.mean:.6f}",
+            )
+    return Verdict("verified", f"{len(record.scenarios)} scenario(s)")
+
+
+def _agree(claimed: ScenarioResult, found: ScenarioResult) -> bool:
+    """The mean must agree ten times more closely. One snapshot in fifty may tip another way."""
+    if len(claimed.per_snapshot) != len(found.per_snapshot):
+        return False
+    close = np.isclose(claimed.per_snapshot, found.per_snapshot, rtol=TOLERANCE)
+    statistics = [list(dict(result.normalized_mlu).values()) for result in (claimed, found)]
+    means_agree = np.isclose(
+        claimed.normalized_mlu.mean, found.normalized_mlu.mean, rtol=TOLERANCE / 10
+    )
+    return bool(
+        means_agree
+        and close.mean() >= 0.98
+        and np.allclose(statistics[0], statistics[1], rtol=TOLERANCE)
+    )
