@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import torch
 from pydantic import Field
@@ -41,10 +40,6 @@ class Geminet(tebench.Method):
         self.mlp1 = mlp([2, *[options.mlp1_width] * options.mlp1_layers, 1], output_scale=0.1)
         self.mlp2 = mlp([4, *[options.mlp2_width] * options.mlp2_layers, 1], output_scale=0.1)
 
-    @classmethod
-    def defaults(cls, setup: Setup) -> dict[str, Any]:
-        return super().defaults(setup)
-
     def forward(self, problem: Problem) -> Tensor:
         *_, prices = self.price_steps(problem)
         return problem.softmin_splits(prices)
@@ -82,7 +77,8 @@ class Geminet(tebench.Method):
         others = (
             torch.as_tensor(x, device=prices.device).expand_as(prices) for x in (capacity, progress)
         )
-        return self.mlp2(torch.stack((relative_load, prices, *others), dim=-1)).squeeze(-1)
+        # Raw λ feeds back on itself, and can grow until the softmin saturates and learning stops.
+        return self.mlp2(torch.stack((relative_load, prices.asinh(), *others), dim=-1)).squeeze(-1)
 
     def first_prices(self, problem: Problem) -> Tensor:
         """``[B, E]`` MLP 1's potential loads, summed on each link.

@@ -1,6 +1,7 @@
 """Small parts that several methods share."""
 
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 import torch
@@ -15,8 +16,8 @@ def mlp(
     """Linear layers of these sizes. A small ``output_scale`` starts the output near zero."""
     linear = [nn.Linear(inputs, outputs) for inputs, outputs in pairwise(sizes)]
     with torch.no_grad():
-        linear[-1].weight *= output_scale
-        linear[-1].bias *= output_scale
+        linear[-1].weight.mul_(output_scale)
+        linear[-1].bias.mul_(output_scale)
     return nn.Sequential(
         *(part for layer in linear[:-1] for part in (layer, activation())), linear[-1]
     )
@@ -43,3 +44,8 @@ def log_capacity(problem: Problem) -> Tensor:
     """``[B, E]`` the logarithm of `relative_capacity`; 0 on a failed link."""
     capacity = relative_capacity(problem)
     return torch.where(capacity > 0, capacity, 1).log().expand_as(problem.capacity)
+
+
+def last(stages: Iterable[Tensor]) -> Tensor:
+    """The final stage of an iteration, without holding on to the others."""
+    return deque(stages, maxlen=1)[0]

@@ -1,0 +1,64 @@
+"""DOTE (NSDI 2023): one MLP from the demand matrices to every path's weight."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import torch
+from pydantic import Field
+from torch import Tensor, nn
+from torch.nn.functional import logsigmoid
+
+import tebench
+from tebench import Problem, Setup
+from tebench_baselines.layers import mlp, safe_divide
+
+
+class Dote(tebench.Method):
+    """An MLP from demand to all path weights. It never sees capacity or topology."""
+
+    supports = tebench.Supports(changing_graphs=False, history=True, any_units=True)
+    mean: Tensor
+    deviation: Tensor
+
+    class Options(tebench.Options):
+        steps: int = Field(4000, ge=0)
+        layers: int = Field(3, ge=1)
+        width: int = Field(128, ge=1)
+        full_rate_inputs: int = Field(1000, ge=1)
+
+    def __init__(self, options: Options, setup: Setup) -> None:
+        super().__init__(options, setup)
+        pairs = setup.paths.pair_count
+        self.input_count = pairs * max(1, setup.window)
+        sizes = [self.input_count, *[options.width] * options.layers, pairs * setup.paths.k]
+        self.network = mlp(sizes, nn.ReLU)
+        self.register_buffer("mean", torch.zeros(pairs))
+        self.register_buffer("deviation", torch.ones(pairs))
+
+    def prepare(self, training: Iterable[Problem]) -> None:
+        """Take each pair's mean and standard deviation."""
+        total = squares = torch.zeros_like(self.mean, dtype=torch.float64)
+        count = 0
+        for problem in training:
+            demand = problem.demand.double()
+            total, squares = total + demand.sum(dim=0), squares + demand.square().sum(dim=0)
+            count += len(demand)
+        self.mean.copy_(total / count)
+        self.deviation.copy_((squares / count - (total / count).square()).clamp_min(0).sqrt())
+
+    def parameter_groups(self) -> list[dict[str, Any]]:
+        """Adam moves each weight by about the rate, so a wide first layer gets a lower one."""
+        slowdown = min(1.0, self.options.full_rate_inputs / self.input_count)
+        first = {
+            "params": list(self.network[0].parameters()),
+            "lr": self.options.learning_rate * slowdown,
+        }
+        return [first, {"params": list(self.network[1:].parameters())}]
+
+    def forward(self, problem: Problem) -> Tensor:
+        demand = problem.demand if problem.history is None else problem.history
+        # One scale for all pairs keeps the large pairs, which decide the MLU, the loudest.
+        inputs = safe_divide(demand - self.mean, self.mean.square().mean().sqrt())
+        outputs = self.network(inputs.flatten(1)).view(len(demand), *problem.exists.shape)
+        # Sigmoids normalised by pair, computed in logarithms so that they cannot all reach zero.
+        return problem.softmax(logsigmoid(outputs))

@@ -1,0 +1,60 @@
+"""The control for `geminet-plus`: the same iteration, with a fixed rule and no learning."""
+
+import torch
+from pydantic import Field
+from torch import Tensor
+
+import tebench
+from tebench_baselines.price_iteration import IterationOptions, Observation, PriceIteration, Step
+
+EVIDENCE_POWERS = (4, 16, 64)
+
+
+class DualDescent(PriceIteration):
+    """Raises the prices of links above a target utilisation, by a fixed rule."""
+
+    supports = tebench.Supports(any_path_order=True, any_units=True)
+
+    class Options(IterationOptions):
+        """benchmarks/tune_dual_descent.py chose these defaults."""
+
+        rate: float = Field(2.8, gt=0)
+        momentum: float = Field(0.6, ge=0, lt=1)
+        slack: float = Field(0.26, ge=0)
+        slack_decay: float = Field(0.83, ge=0, le=1)
+        growth: float = Field(0.16, ge=0)
+        shrinkage: float = Field(0.78, gt=0, le=1)
+        backoff: float = Field(0.73, gt=0, le=1)
+        recovery: float = Field(0.06, ge=0)
+        largest_gain: float = Field(18.66, gt=0)
+        largest_excess: float = Field(0.38, gt=0)
+
+    def update(self, seen: Observation, memory: tuple[Tensor, ...], iteration: int) -> Step:
+        """Scale towards a target a little under the priced links' mean utilisation.
+
+        A link's gain grows while its excess keeps its sign, and shrinks when the sign flips.
+        All steps shrink together after one that raised the MLU, and recover slowly.
+        """
+        rule, zeros = self.options, torch.zeros_like(seen.prices)
+        start = (zeros + rule.rate, zeros, zeros, seen.progress, torch.ones_like(seen.progress))
+        gain, last_excess, last_change, last_progress, pace = memory or start
+        overshot = seen.progress > 1.001 * last_progress
+        pace = torch.where(overshot, pace * rule.backoff, pace * (1 + rule.recovery)).clamp_max(1)
+        excess = ((seen.relative_load + 1e-6) / (seen.priced_load + 1e-6)).log()
+        excess = excess + rule.slack * rule.slack_decay**iteration
+        excess = excess.clamp(-rule.largest_excess, rule.largest_excess) * (
+            (excess > 0) | (seen.prices > 0)
+        )
+        agreement = excess * last_excess
+        gain = torch.where(
+            agreement < 0, gain * rule.shrinkage, gain * (1 + rule.growth * (agreement > 0))
+        )
+        gain = gain.clamp_max(rule.largest_gain)
+        change = torch.maximum(pace * gain * excess + rule.momentum * last_change, -seen.prices)
+        # No one power suits every network, so the bound's candidates take turns.
+        power = EVIDENCE_POWERS[iteration % len(EVIDENCE_POWERS)]
+        return Step(
+            change,
+            (seen.prices + 1e-3) * seen.relative_load**power,
+            (gain, excess, change, seen.progress, pace),
+        )

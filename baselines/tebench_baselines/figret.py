@@ -1,0 +1,30 @@
+"""FIGRET (SIGCOMM 2024): DOTE, with a penalty for putting a bursty pair on few paths."""
+
+from pydantic import Field
+from torch import Tensor
+
+import tebench
+from tebench import Problem
+from tebench_baselines.dote import Dote
+from tebench_baselines.layers import safe_divide
+
+
+class Figret(Dote):
+    """DOTE with a penalty that spreads bursty pairs. With exact demand it is `dote`."""
+
+    supports = tebench.Supports(
+        changing_graphs=False, exact_demand=False, history=True, any_units=True
+    )
+
+    class Options(Dote.Options):
+        burst_weight: float = Field(0.1, ge=0)
+
+    def loss(self, problem: Problem, actual: Problem) -> Tensor:
+        splits = self(problem)
+        congestion = tebench.mlu_loss(
+            actual.utilisation(actual.link_loads(splits)), self.options.sharpness
+        )
+        exposure = (self.deviation * splits.amax(dim=2)).mean(dim=1)
+        return (
+            congestion + self.options.burst_weight * safe_divide(exposure, exposure.detach()).mean()
+        )

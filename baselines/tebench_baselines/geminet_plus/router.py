@@ -1,0 +1,58 @@
+"""The learned price update: a small recurrent cell that every link runs on its own."""
+
+import torch
+from torch import Tensor, nn
+
+from tebench_baselines.layers import mlp
+from tebench_baselines.price_iteration import Observation, Step
+
+FEATURES = 12
+STATE = 8
+HIDDEN = 24
+LOG_STEP_RANGE = 2.5
+"""A link's step size is learned, between e to the minus and the plus of this."""
+
+
+class Router(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.cell = mlp(
+            [FEATURES + STATE, HIDDEN, HIDDEN, 2 * STATE + 3], nn.SiLU, output_scale=0.1
+        )
+
+    def forward(self, seen: Observation, memory: tuple[Tensor, ...]) -> Step:
+        log_load, log_progress = (seen.relative_load + 0.01).log(), (seen.progress + 1e-6).log()
+        blank = seen.prices.new_zeros(*seen.prices.shape, STATE)
+        state, last_prices, last_load, last_progress = memory or (
+            blank,
+            seen.prices,
+            log_load,
+            log_progress,
+        )
+        excess, mlu_change = (
+            log_load - (seen.priced_load + 0.01).log(),
+            log_progress - last_progress,
+        )
+        features = torch.broadcast_tensors(
+            seen.relative_load,
+            seen.relative_load**8,
+            excess / 2,
+            (10 * excess).tanh(),
+            (4 * (log_load - last_load + mlu_change)).asinh() / 2,
+            seen.prices.log1p() / 2,
+            (4 * seen.prices).tanh(),
+            (2 * (seen.prices - last_prices)).asinh() / 2,
+            (seen.log_capacity / 2).tanh(),
+            seen.progress,
+            (20 * mlu_change).tanh(),
+            (5 * (1 - seen.priced_load)).tanh(),
+        )
+        outputs = self.cell(torch.cat((torch.stack(features, dim=2), state), dim=2))
+        proposal, gate, heads = outputs.split((STATE, STATE, 3), dim=2)
+        direction, step_size, relevance = heads.unbind(dim=2)
+        state = torch.lerp(state, proposal.tanh(), gate.sigmoid())
+        # The excess alone already moves prices the right way; the cell learns what to add.
+        change = (LOG_STEP_RANGE * step_size.tanh()).exp() * (direction + excess + 0.2).tanh()
+        weight = (4 * relevance + 8 * log_load).log_softmax(dim=1).clamp_min(-30).exp()
+        evidence = (seen.prices.detach() + 1e-2) * weight
+        return Step(change, evidence, (state, seen.prices, log_load, log_progress))

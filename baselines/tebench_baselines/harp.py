@@ -1,0 +1,130 @@
+"""HARP (SIGCOMM 2024): a GCN and a transformer embed the paths; a recurrent unit refines them."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from pydantic import Field
+from torch import Tensor, nn
+from torch.nn.functional import leaky_relu
+from torch_geometric.nn import GCNConv
+
+import tebench
+from tebench import Paths, Problem, Setup
+from tebench_baselines.graphs import batched_topology
+from tebench_baselines.layers import last, mlp, relative_capacity, relative_demand
+from tebench_baselines.path_update import refine
+
+
+class Buckets(NamedTuple):
+    """Paths grouped by length, so that the transformer needs no padding.
+
+    Each path is its summary token followed by its links. With all buckets' tokens laid end to end,
+    ``first_token`` ``[P, K]`` is where each path's summary lies.
+    """
+
+    links: list[Tensor]
+    first_token: Tensor
+
+
+def bucket_paths(paths: Paths, device: torch.device) -> Buckets:
+    links, first_token, tokens = [], np.zeros(paths.exists.size, np.int64), 0
+    for slots, members in paths.by_length():
+        size = members.shape[1] + 1
+        first_token[slots] = tokens + size * np.arange(len(slots))
+        tokens += size * len(slots)
+        links.append(torch.from_numpy(members).long().to(device))
+    return Buckets(links, torch.from_numpy(first_token).view(-1, paths.k).to(device))
+
+
+class Harp(tebench.Method):
+    """Embeds paths with a GCN and a transformer, then refines their logits recurrently."""
+
+    supports = tebench.Supports(any_path_order=True, any_units=True)
+
+    class Options(tebench.Options):
+        learning_rate: float = Field(7e-3, gt=0)
+        gnn_layers: int = Field(2, ge=1)
+        encoder_layers: int = Field(1, ge=1)
+        iterations: int = Field(5, ge=0)
+        gnn_width: int = Field(4, ge=1)
+        mlp_width: int = Field(16, ge=1)
+
+    def __init__(self, options: Options, setup: Setup) -> None:
+        super().__init__(options, setup)
+        inputs = [2, *[options.gnn_width] * (options.gnn_layers - 1)]
+        self.convolutions = nn.ModuleList(GCNConv(size, options.gnn_width) for size in inputs)
+        width, hidden = options.gnn_width * options.gnn_layers + 1, options.mlp_width
+        self.summary = nn.Parameter(torch.randn(width) / width**0.5)
+        self.encoder = nn.Sequential(
+            *(
+                nn.TransformerEncoderLayer(width, 1, 2 * width, dropout=0.0, batch_first=True)
+                for _ in range(options.encoder_layers)
+            )
+        )
+        self.mlp1 = SharedInputMlp(width, 1, hidden)
+        self.recurrent_unit = SharedInputMlp(width, 3, hidden)
+
+    def forward(self, problem: Problem) -> Tensor:
+        return last(self.iterates(problem))
+
+    def iterates(self, problem: Problem) -> Iterator[Tensor]:
+        buckets = problem.derived(bucket_paths)
+        tokens = self.encode_paths(self.embed_links(problem), buckets)
+        # Row b of the batch reads its own topology's tokens, or the only ones there are.
+        rows = torch.arange(len(tokens), device=problem.device)[:, None, None]
+        first_token, flat = buckets.first_token + rows * tokens.shape[1], tokens.flatten(0, 1)
+        demand = relative_demand(problem).log1p()[:, :, None].expand(-1, -1, problem.paths.k)
+        logits = self.mlp1(_rows_at(flat, first_token), demand[..., None])
+
+        def update(features: Tensor, link: Tensor, position: Tensor) -> Tensor:
+            return self.recurrent_unit(_rows_at(flat, first_token + 1 + position), features)
+
+        return refine(problem, logits, demand, update, self.options.iterations)
+
+    def embed_links(self, problem: Problem) -> Tensor:
+        """``[1 or B, E, width]``: computed once for the batch while the topology stands still."""
+        capacity = relative_capacity(problem)
+        nodes, edge_index = batched_topology(problem, capacity)
+        layers = []
+        for convolution in self.convolutions:
+            nodes = leaky_relu(convolution(nodes, edge_index, capacity.flatten()))
+            layers.append(nodes)
+        nodes = torch.cat(layers, dim=1)
+        ends = _rows_at(nodes, edge_index).sum(dim=0).view(*capacity.shape, -1)
+        return torch.cat((ends, capacity[:, :, None]), dim=2)
+
+    def encode_paths(self, links: Tensor, buckets: Buckets) -> Tensor:
+        """``[1 or B, tokens, width]`` the encoder's output at every summary token and hop."""
+        count, link_count, width = links.shape
+        table = torch.cat((links, self.summary.expand(count, 1, width)), dim=1)
+        outputs = []
+        for members in buckets.links:
+            with_summary = nn.functional.pad(members, (1, 0), value=link_count)
+            sequences = table.index_select(1, with_summary.flatten()).view(
+                -1, with_summary.shape[1], width
+            )
+            outputs.append(self.encoder(sequences).view(count, -1, width))
+        return torch.cat(outputs, dim=1)
+
+
+class SharedInputMlp(nn.Module):
+    """An MLP on an embedding joined to a few features, with its first layer in two halves.
+
+    That equals concatenating them, but an embedding that the batch shares is never copied.
+    """
+
+    def __init__(self, embedding_width: int, feature_count: int, hidden: int) -> None:
+        super().__init__()
+        self.of_embedding = nn.Linear(embedding_width, hidden, bias=False)
+        self.of_features = nn.Linear(feature_count, hidden)
+        self.rest = nn.Sequential(nn.LeakyReLU(), mlp([hidden, hidden, 1], output_scale=0.1))
+
+    def forward(self, embedding: Tensor, features: Tensor) -> Tensor:
+        return self.rest(self.of_embedding(embedding) + self.of_features(features))[..., 0]
+
+
+def _rows_at(table: Tensor, index: Tensor) -> Tensor:
+    """``table[index]``, by the operator whose backward pass is fast and repeatable on a CPU."""
+    return table.index_select(0, index.flatten()).view(*index.shape, -1)

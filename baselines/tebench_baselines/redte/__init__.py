@@ -1,0 +1,165 @@
+"""RedTE (SIGCOMM 2024): an actor at each node sets its own pairs' splits from local state."""
+
+import copy
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import torch
+from pydantic import Field
+from torch import Tensor
+from torch.func import functional_call
+from torch.nn.functional import mse_loss
+
+import tebench
+from tebench import Problem, Setup
+from tebench_baselines.layers import last, relative_capacity, safe_divide
+from tebench_baselines.redte.networks import Actors, Critic, Layout
+from tebench_baselines.redte.replay import ReplayBuffer, Transitions
+
+ENTRIES_A_DESTINATION = 100
+BUFFER_RATIOS = 40_000_000
+
+
+class RedTE(tebench.Method):
+    """An actor at each node acts on local state; trained by MADDPG with a global critic."""
+
+    supports = tebench.Supports(
+        changing_graphs=False, exact_demand=False, history=True, any_units=True
+    )
+    demand_unit: Tensor
+    utilisation_unit: Tensor
+
+    class Options(tebench.Options):
+        steps: int = Field(3000, ge=0)
+        learning_rate: float = Field(1e-4, gt=0)
+        replays: int = Field(3, ge=1)
+        critic_learning_rate: float = Field(3e-3, gt=0)
+        discount: float = Field(0.1, ge=0, lt=1)
+        rule_weight: float = Field(1e-4, ge=0)
+        exploration: float = Field(1.0, ge=0)
+        target_rate: float = Field(0.01, gt=0, le=1)
+        buffer_size: int = Field(50_000, ge=1)
+        minibatch: int = Field(256, ge=1)
+        logit_weight: float = Field(3e-3, ge=0)
+        critic_head_start: int = Field(200, ge=0)
+        updates_per_run: int = Field(4, ge=1)
+
+    def __init__(self, options: Options, setup: Setup) -> None:
+        super().__init__(options, setup)
+        self.layout = Layout(setup.paths)
+        self.actors, self.critic = Actors(self.layout), Critic(self.layout)
+        self.target_actors = copy.deepcopy(self.actors).requires_grad_(False)
+        self.target_critic = copy.deepcopy(self.critic).requires_grad_(False)
+        self.replay, self.updates = ReplayBuffer(options.buffer_size), 0
+        self.register_buffer("demand_unit", torch.ones(()))
+        self.register_buffer("utilisation_unit", torch.ones(()))
+
+    @classmethod
+    def defaults(cls, setup: Setup) -> dict[str, Any]:
+        """A transition holds every path's ratio, so a larger network gets a shorter buffer."""
+        affordable = max(1000, BUFFER_RATIOS // setup.paths.path_count)
+        return {**super().defaults(setup), "buffer_size": min(50_000, affordable)}
+
+    def prepare(self, training: Iterable[Problem]) -> None:
+        """Find the typical demand and MLU, so that states are of order 1."""
+        typical = [
+            torch.stack((batch.demand.square().mean().sqrt(), batch.mlu(_even(batch)).mean()))
+            for batch in training
+        ]
+        self.demand_unit, self.utilisation_unit = torch.stack(typical).mean(dim=0).clone()
+
+    def parameter_groups(self) -> list[dict[str, Any]]:
+        critic = {"params": list(self.critic.parameters()), "lr": self.options.critic_learning_rate}
+        return [{"params": list(self.actors.parameters())}, critic]
+
+    def forward(self, problem: Problem) -> Tensor:
+        return last(splits for _, splits in self.control(problem, noise=0.0))
+
+    def control(self, problem: Problem, noise: float) -> Iterator[tuple[Tensor, Tensor]]:
+        """Run the closed loop over the history, from an even split.
+
+        Yields the state at each past time, and the splits that the actors set for the next.
+        """
+        assert problem.history is not None
+        splits = _even(problem)
+        for demand in problem.history.unbind(dim=1):
+            states = self.observe(problem.with_demand(demand), splits)
+            logits = self.actors(states)
+            splits = self.layout.splits(
+                problem, logits + noise * torch.randn_like(logits) if noise else logits
+            )
+            yield states, splits
+
+    def observe(self, moment: Problem, splits: Tensor) -> Tensor:
+        utilisation = safe_divide(
+            moment.utilisation(moment.link_loads(splits)), self.utilisation_unit
+        )
+        return self.layout.states(
+            safe_divide(moment.demand, self.demand_unit),
+            utilisation,
+            relative_capacity(moment).expand_as(utilisation),
+        )
+
+    def loss(self, problem: Problem, actual: Problem) -> Tensor:
+        """One MADDPG update: the critic's error, less each actor's value under a frozen critic."""
+        if self.updates % self.options.updates_per_run == 0:
+            self.explore(problem, actual)
+        self.updates += 1
+        states, actions, rewards, next_states = self.replay.sample(self.options.minibatch)
+        with torch.no_grad():
+            self.move_targets()
+            ahead = self.target_critic(
+                next_states, self.act(self.target_actors, problem, next_states)
+            )
+        error = mse_loss(self.critic(states, actions), rewards + self.options.discount * ahead)
+        if self.updates <= self.options.critic_head_start:
+            return error
+        frozen = {name: weight.detach() for name, weight in self.critic.named_parameters()}
+        logits = self.actors(states)
+        own_actions = self.layout.actions(self.layout.splits(problem, logits))
+        values = functional_call(self.critic, frozen, (states, actions, own_actions))
+        # Saturated logits would end both exploration and the gradient.
+        penalty = self.options.logit_weight * logits.square().mean(dim=2)
+        return error + (penalty - values).sum(dim=1).mean()
+
+    def act(self, actors: Actors, problem: Problem, states: Tensor) -> Tensor:
+        return self.layout.actions(self.layout.splits(problem, actors(states)))
+
+    @torch.no_grad()
+    def explore(self, problem: Problem, actual: Problem) -> None:
+        """Act with noise over a short run of the trace, and remember what followed."""
+        assert problem.history is not None
+        states, splits = zip(*self.control(problem, self.options.exploration), strict=True)
+        # All moments of all runs as one batch, oldest first.
+        arrived = torch.cat((*problem.history.unbind(dim=1)[1:], actual.demand))
+        rows = torch.arange(len(actual.demand), device=actual.device).repeat(len(states))
+        moments, chosen = actual.select(rows).with_demand(arrived), torch.cat(splits)
+        rewards = self.reward(moments, chosen, torch.cat((_even(problem), *splits[:-1])))
+        followed = self.observe(moments, chosen)
+        self.replay.add(
+            Transitions(torch.cat(states), self.layout.actions(chosen), rewards, followed)
+        )
+
+    def reward(self, moment: Problem, splits: Tensor, previous: Tensor) -> Tensor:
+        """``[B]`` minus the MLU, and minus the rule entries that the busiest node rewrites.
+
+        The MLU is relative to the even split's, which no action affects. Otherwise the traffic's
+        own swings would drown the actions' effect.
+        """
+        entries = [(ENTRIES_A_DESTINATION * ratios).round() for ratios in (splits, previous)]
+        rewritten = self.layout.actions((entries[0] - entries[1]).abs()).sum(dim=2).amax(dim=1) / 2
+        congestion = safe_divide(moment.mlu(splits), moment.mlu(_even(moment)))
+        return -congestion - self.options.rule_weight * rewritten
+
+    def move_targets(self) -> None:
+        for target, online in (
+            (self.target_actors, self.actors),
+            (self.target_critic, self.critic),
+        ):
+            for slow, fast in zip(target.parameters(), online.parameters(), strict=True):
+                slow.lerp_(fast, self.options.target_rate)
+
+
+def _even(problem: Problem) -> Tensor:
+    even = problem.exists / problem.exists.sum(dim=1, keepdim=True)
+    return even.expand(len(problem.demand), -1, -1)

@@ -1,0 +1,93 @@
+"""TEAL (SIGCOMM 2023): FlowGNN on the link-path graph, and a shared policy for every pair."""
+
+from typing import Literal
+
+import torch
+from pydantic import Field
+from torch import Tensor, nn
+from torch_geometric.nn import MessagePassing
+
+import tebench
+from tebench import Paths, Problem, Setup
+from tebench_baselines.graphs import link_path_edges
+from tebench_baselines.layers import mlp, relative_capacity, relative_demand
+from tebench_baselines.policy_gradient import GaussianPolicy, PolicyOptions
+
+
+class LinkPathSum(MessagePassing):
+    """Each link sums the embeddings of the paths on it, and each path those of its links.
+
+    ``edges`` passes a message along every hop. ``tree`` gets the same sums from the shared
+    kernels without listing the hops, which is faster and is what lets TEAL fit KDL.
+    """
+
+    def __init__(self, propagation: str) -> None:
+        super().__init__(aggr="sum", node_dim=-1)
+        self.propagation = propagation
+
+    def forward(self, problem: Problem, links: Tensor, paths: Tensor) -> tuple[Tensor, Tensor]:
+        """Links are ``[rows, E]`` and paths ``[rows, P, K]``, going in and coming out."""
+        if self.propagation == "tree":
+            return problem.link_sum(paths), problem.path_sum(links)
+        edges, slots = problem.derived(link_path_edges), paths.flatten(1)
+        to_links = self.propagate(edges.flip(0), x=(slots, links))
+        return to_links, self.propagate(edges, x=(links, slots)).view_as(paths)
+
+
+def degree_scales(paths: Paths, device: torch.device) -> tuple[Tensor, Tensor]:
+    """``[E]`` and ``[P, K]``: degree ** -0.5, the symmetric normalisation."""
+    degrees = (paths.paths_per_link(), paths.lengths())
+    links, slots = (
+        torch.from_numpy(degree).to(device).clamp_min(1).float().rsqrt() for degree in degrees
+    )
+    return links, slots
+
+
+class Teal(GaussianPolicy):
+    """FlowGNN over links and paths, trained by multi-agent policy gradient."""
+
+    supports = tebench.Supports(any_units=True)
+
+    class Options(PolicyOptions):
+        layers: int = Field(6, ge=1)
+        demand_scale: float = Field(0.3, gt=0)
+        propagation: Literal["tree", "edges"] = "tree"
+
+    def __init__(self, options: Options, setup: Setup) -> None:
+        super().__init__(options, setup)
+        k, widths = setup.paths.k, range(1, options.layers + 1)
+        self.neighbours = LinkPathSum(options.propagation)
+        self.before_propagation = nn.ModuleList(nn.Linear(width, width) for width in widths)
+        self.within_pair = nn.ModuleList(nn.Linear(k * width, k * width) for width in widths)
+        self.policy = mlp([k * (options.layers + 1), k], output_scale=0.1)
+
+    def means(self, problem: Problem) -> Tensor:
+        """Embeddings are ``[B, width, E]`` for links and ``[B, width, P, K]`` for paths."""
+        link_scale, path_scale = problem.derived(degree_scales)
+        link_input = relative_capacity(problem).expand_as(problem.capacity)[:, None]
+        demand = self.options.demand_scale * relative_demand(problem)
+        path_input = (demand[:, :, None] * problem.exists)[:, None]
+        links, paths = link_input, path_input
+        for linear, within_pair in zip(self.before_propagation, self.within_pair, strict=True):
+            links, paths = (
+                _over_width(linear, links) * link_scale,
+                _over_width(linear, paths) * path_scale,
+            )
+            summed = self.neighbours(problem, links.flatten(0, 1), paths.flatten(0, 1))
+            links = summed[0].reshape(links.shape) * link_scale
+            mixed = within_pair(_by_pair(summed[1].reshape(paths.shape) * path_scale))
+            paths = mixed.unflatten(2, (-1, problem.paths.k)).transpose(1, 2)
+            links, paths = (
+                torch.cat((links, link_input), dim=1),
+                torch.cat((paths, path_input), dim=1),
+            )
+        return self.policy(_by_pair(paths))
+
+
+def _over_width(linear: nn.Module, embeddings: Tensor) -> Tensor:
+    return linear(embeddings.movedim(1, -1)).movedim(-1, 1)
+
+
+def _by_pair(paths: Tensor) -> Tensor:
+    """``[B, width, P, K]`` → ``[B, P, width * K]``."""
+    return paths.transpose(1, 2).flatten(2)
