@@ -1,0 +1,78 @@
+"""Whole `tebench run` commands, by group: `python benchmarks/runs.py geminet baselines`."""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+from measuring import describe, run_command
+
+FAILURES = "--scenario failures:1 --scenario failures:2 --scenario failures:3"
+CHANGES = f"--scenario shuffle {FAILURES}"
+TUNNELS = Path(os.environ.get("TEBENCH_DATA", ""), "FIGRET/figret/Data/Facebook_pod_b/tunnels.txt")
+PREDICTED_POD = "MetaWEB-PoD --predictor movavg --scenario capacity --paths TUNNELS"
+UNSEEN = (
+    "GEANT --scenario failures:2",
+    "MetaWEB-PoD",
+    "DynGeant",
+    "Cogentco",
+    "KDL",
+    "KDL-teal",
+    "MetaWEB-ToR-like",
+    "ASN",
+)
+
+GROUPS = {
+    "cold": ["geminet KDL"],
+    "geminet": [
+        f"geminet GEANT {CHANGES}",
+        "geminet MetaWEB-PoD",
+        "geminet Cogentco",
+        "geminet DynGeant",
+    ],
+    "memory": [
+        *(
+            f"geminet {topo} --batch-size 16 --steps 2 --set validations=1"
+            for topo in ("Cogentco", "MetaWEB-ToR-like", "KDL", "ASN")
+        ),
+        "harp Cogentco --batch-size 4 --steps 2 --set validations=1",
+    ],
+    "baselines": [
+        f"harp GEANT {CHANGES}",
+        "harp MetaWEB-PoD",
+        f"dote GEANT {CHANGES}",
+        *(
+            f"{method} GEANT --scenario shuffle {more}"
+            for method in ("teal", "sate")
+            for more in ("", "--set training=direct")
+        ),
+        "redte MetaWEB-PoD --predictor movavg",
+    ],
+    "prediction": [
+        f"{method} {PREDICTED_POD}" for method in ("dote", "figret", "geminet", "geminet-plus")
+    ],
+    "pretrained": [
+        f"{method} {topo} --steps 0"
+        for topo in UNSEEN
+        for method in ("geminet-plus", "dual-descent")
+    ],
+}
+
+
+def main(groups: list[str]) -> None:
+    for group in groups or GROUPS:
+        with tempfile.TemporaryDirectory() as empty:
+            before = dict(os.environ)
+            if group == "cold":
+                os.environ.update(TEBENCH_CACHE=f"{empty}/data", NUMBA_CACHE_DIR=f"{empty}/code")
+            for line in GROUPS[group]:
+                method, *rest = (
+                    str(TUNNELS) if word == "TUNNELS" else word for word in line.split()
+                )
+                print(describe(run_command("--method", method, "--topo", *rest)), flush=True)
+            os.environ.clear()
+            os.environ.update(before)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,201 @@
+import numpy as np
+import pytest
+import torch
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from safetensors.torch import load_file
+
+import tebench
+from helpers import incidence, ring_dataset, scipy_optimum, seeds
+from tebench.running.evaluation import proven_bounds
+from tebench.running.registry import installed
+from tebench.running.request import Plan, Request
+from tebench.scenarios.catalogue import apply_scenario
+from tebench_baselines import geminet
+from tebench_baselines.geminet_plus import curriculum, pretrain
+
+RING = ring_dataset()
+MESH = "sndlib/polska"
+BUILT_IN = [name for name, point in installed().items() if point.dist.name == "tebench"]
+
+
+def built(name, dataset=RING, predictor="exact", **settings):
+    plan = Plan.of(name, Request.of(predictor=predictor, settings=settings))
+    feed = plan.feed(dataset)
+    return plan.build(plan.options(feed.setup), feed), feed
+
+
+def mean(record, scenario="base"):
+    assert record.status == "ok", record.reason
+    return record.scenarios[scenario].normalized_mlu.mean
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_every_method_passes_the_check(cli, name):
+    result = cli("check", name, *(["--set", "critic_head_start=0"] if name == "redte" else []))
+    assert result.code == 0, result.out
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("geminet", {"steps": 80}),
+        ("geminet-path", {"steps": 60}),
+        ("harp", {"steps": 60}),
+        ("teal", {"steps": 400, "learning_rate": 1e-2}),
+        ("sate", {"steps": 200}),
+        ("sate", {"steps": 200, "training": "direct"}),
+        ("dote", {"steps": 300}),
+        ("static", {}),
+        ("dual-descent", {}),
+    ],
+)
+def test_each_method_beats_the_even_split_and_the_shortest_path(name, options):
+    record = tebench.run(name, MESH, settings=options)
+    assert (
+        mean(record)
+        < min(record.references["base"][other].mean for other in ("uniform", "shortest")) - 0.02
+    )
+
+
+def test_redte_learns_by_maddpg():
+    record = tebench.run("redte", MESH, predictor="movavg", steps=700)
+    assert mean(record) < record.references["base"]["uniform"].mean - 0.05
+
+
+def test_only_methods_with_fixed_outputs_mind_a_shuffle():
+    for name in ("geminet", "harp", "sate"):
+        record = tebench.run(name, MESH, steps=25, scenarios=["shuffle"])
+        assert record.scenarios["shuffle"].per_snapshot == pytest.approx(
+            record.scenarios["base"].per_snapshot, abs=1e-4
+        )
+    record = tebench.run("dote", MESH, steps=200, scenarios=["shuffle"])
+    assert mean(record, "shuffle") > mean(record) + 0.1
+
+
+@pytest.mark.parametrize("name", ["geminet", "harp", "sate", "teal", "geminet-plus"])
+def test_snapshots_of_a_batch_do_not_affect_each_other(name):
+    method, feed = built(name, apply_scenario("capacity", apply_scenario("failures:1", RING)))
+    together = method(feed.example([1, 2, 3])[0])
+    assert torch.allclose(
+        together[2], method(feed.example([3])[0])[0], atol=2e-3 if "plus" in name else 1e-5
+    )
+
+
+def test_geminets_first_prices_equal_mlp1_on_every_path(monkeypatch):
+    monkeypatch.setattr(geminet, "ROWS_PER_PIECE", 40)
+    method, feed = built("geminet")
+    problem, dense = feed.example([1, 2, 3])[0], torch.from_numpy(incidence(RING.paths)).float()
+    bottleneck = torch.where(dense > 0, problem.capacity[0], 99).amin(dim=2)
+    demand = (problem.demand / problem.demand.mean(dim=1, keepdim=True)).log1p()
+    inputs = torch.stack(torch.broadcast_tensors(demand[:, :, None], bottleneck), dim=3)
+    expected = (
+        torch.einsum("bpk,pke->be", method.mlp1(inputs)[..., 0], dense)
+        / dense.sum(dim=(0, 1)).max()
+    )
+    found = method.first_prices(problem)
+    assert torch.allclose(found, expected, atol=1e-6)
+    gradients = [
+        torch.autograd.grad(x.square().sum(), list(method.mlp1.parameters()))
+        for x in (found, expected)
+    ]
+    assert all(torch.allclose(a, b, atol=1e-5) for a, b in zip(*gradients, strict=True))
+
+
+def test_teal_propagates_alike_over_edges_and_over_the_tree():
+    (tree, feed), (edges, _) = (built("teal", propagation=way) for way in ("tree", "edges"))
+    problem = feed.example([1, 2])[0]
+    assert torch.allclose(tree.means(problem), edges.means(problem), atol=1e-5)
+
+
+def test_the_advantage_is_each_pairs_own_effect_on_the_busiest_link():
+    method, feed = built("teal", samples=1, sharpness=0)
+    problem = feed.example([5])[0]
+    action = torch.randn(1, *problem.exists.shape)
+    torch.manual_seed(1)
+    other = torch.empty_like(action).uniform_(-10, 10)
+    torch.manual_seed(1)
+    advantage = method.advantage(problem, action)[0]
+    mlu, busiest = problem.utilisation(problem.link_loads(problem.softmax(action)))[0].max(dim=0)
+    for pair in range(problem.paths.pair_count):
+        swapped = action.clone()
+        swapped[0, pair] = other[0, pair]
+        then = problem.utilisation(problem.link_loads(problem.softmax(swapped)))[0, busiest]
+        assert advantage[pair].item() == pytest.approx(((then - mlu) / mlu).item(), abs=1e-5)
+
+
+def test_a_redte_actor_sees_only_its_own_node():
+    method, feed = built("redte", predictor="movavg")
+    states, _ = next(method.control(feed.example([20])[0], noise=0))
+    changed = states.clone()
+    changed[:, 3] += 1
+    differs = (method.actors(states) != method.actors(changed)).any(dim=2)[0]
+    assert differs.tolist() == [node == 3 for node in range(8)]
+
+
+def test_figrets_penalty_spreads_traffic():
+    def concentration(weight):
+        record = tebench.run(
+            "figret",
+            RING,
+            predictor="movavg",
+            steps=100,
+            settings={"burst_weight": weight},
+            out="out",
+        )
+        plan = Plan.of(None, Request.of(predictor="movavg", from_model=f"out/{record.model_file}"))
+        feed = plan.feed(RING)
+        return plan.build(plan.options(feed.setup), feed)(feed.example([35])[0]).amax(dim=2).mean()
+
+    assert concentration(3.0) < concentration(0.0) - 0.02
+
+
+@pytest.mark.parametrize("name", ["geminet-plus", "dual-descent"])
+@settings(max_examples=15)
+@given(seeds, st.sampled_from(["base", "failures:1", "failures:5", "capacity"]), st.integers(0, 30))
+def test_the_bound_is_never_above_the_optimum_and_more_iterations_never_hurt(
+    name, seed, scenario, iterations
+):
+    dataset = apply_scenario(scenario, ring_dataset(nodes=7 + seed % 4, seed=seed, length=2))
+    method, feed = built(name, dataset, iterations=iterations)
+    snapshots = dataset.snapshots([1])
+    problem = feed.shown(snapshots)
+    with torch.no_grad():
+        _, prices = method.splits_and_prices(problem)
+        mlus = [float(problem.mlu(splits)) for splits in method.iterates(problem)]
+    optimum = scipy_optimum(dataset.paths, snapshots.capacity[0], snapshots.demand[0])
+    assert 0 <= proven_bounds(prices, snapshots)[0] <= optimum * (1 + 1e-9)
+    assert (np.diff(mlus) <= 1e-5 * mlus[0]).all() and len(mlus) == iterations + 1
+
+
+@pytest.mark.parametrize("warm_start", [False, True])
+def test_the_shipped_weights_route_an_unseen_network_and_say_they_are_pretrained(warm_start):
+    record = tebench.run(
+        "geminet-plus", "sndlib/geant", steps=0, settings={"warm_start": warm_start}
+    )
+    assert (
+        mean(record) < 1.01 and mean(record) <= record.scenarios["base"].certified_ratio.mean < 1.1
+    )
+    assert record.pretraining["cpu_seconds"] > 0 and record.steps_taken == 0
+
+
+def test_the_forecaster_is_trained_through_the_router():
+    method, feed = built("geminet-plus", predictor="movavg")
+    method.loss(*feed.example([20, 21])).backward()
+    assert method.forecaster.network[-1].weight.grad.abs().sum() > 0
+
+
+def test_pretraining_is_seeded_and_sees_no_benchmark_network(monkeypatch, tmp_path):
+    assert not [
+        key
+        for key in curriculum.topohub_keys()
+        if "geant" in key.lower() or "cogent" in key.lower()
+    ]
+    monkeypatch.setattr(pretrain, "NETWORKS", 2)
+    monkeypatch.setattr(curriculum, "held_out", lambda seed: curriculum.networks(1, seed))
+    monkeypatch.setattr(torch, "set_num_threads", lambda count: None)
+    weights = []
+    for name in ("first", "second"):
+        pretrain.pretrain(tmp_path / name, steps=3)
+        weights.append(load_file(tmp_path / name))
+    assert all(weights[0][name].equal(weights[1][name]) for name in weights[0])

@@ -1,0 +1,67 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from helpers import Result
+from tebench.cli.main import main
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TEBENCH_CACHE", str(tmp_path_factory.mktemp("cache")))
+        if os.environ.get("TEBENCH_DATA"):
+            patch.setenv("TEBENCH_DATA", os.path.abspath(os.environ["TEBENCH_DATA"]))
+        yield
+
+
+@pytest.fixture(autouse=True)
+def own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def empty_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("TEBENCH_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+@pytest.fixture(scope="session")
+def mirror(shared_cache):
+    folder = Path(os.environ.get("TEBENCH_DATA", "unset"))
+    if not (folder / "FIGRET").is_dir():
+        pytest.skip("needs the public datasets: set TEBENCH_DATA to a mirror of them")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def samples(mirror):
+    if not (mirror.parent / "formats").is_dir():
+        pytest.skip("needs the public sample files, in formats/ beside TEBENCH_DATA")
+    return mirror.parent / "formats"
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a command in this process. An exception that escapes it fails the test."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ending:
+            main([str(argument) for argument in arguments])
+        captured = capsys.readouterr()
+        return Result(ending.value.code or 0, captured.out, captured.err)
+
+    return run

@@ -1,0 +1,106 @@
+"""Small networks and independent references that the tests share."""
+
+import json
+from pathlib import Path
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+from hypothesis import strategies as st
+from scipy.optimize import linprog
+
+import tebench
+from tebench.network.topology import Topology
+
+ROOT = Path(__file__).parent.parent
+SMALL = "topozoo/Abilene"
+seeds = st.integers(0, 10**6)
+
+
+class Result(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+def write(name, content, encoding="utf-8"):
+    path = Path(name)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
+    return path
+
+
+def random_topology(seed, nodes=8, density=0.35):
+    """Directed, with uneven capacities, and often not strongly connected."""
+    random = np.random.default_rng(seed)
+    links = {(0, 1): 1.0}
+    for tail, head in np.argwhere(random.random((nodes, nodes)) < density).tolist():
+        if tail != head:
+            links[tail, head] = random.uniform(1, 10)
+    return Topology.from_links([str(node) for node in range(nodes)], links)
+
+
+def ring_graph(nodes=7, seed=0, scale=1.0):
+    random, graph = np.random.default_rng(seed), nx.circulant_graph(nodes, (1, 3))
+    graph.add_edge(0, nodes)
+    for _, _, attributes in graph.edges(data=True):
+        attributes["capacity"] = scale * random.uniform(50, 150)
+    return graph
+
+
+def ring_traffic(nodes=7, seed=0, length=40):
+    return np.random.default_rng(seed).uniform(1, 10, (length, nodes + 1, nodes + 1))
+
+
+def ring_dataset(nodes=7, seed=0, length=40):
+    return tebench.load_dataset(ring_graph(nodes, seed), ring_traffic(nodes, seed, length))
+
+
+def incidence(paths):
+    """[P, K, E], built by walking the tree in plain Python."""
+    tree = paths.tree
+    matrix = np.zeros((*tree.leaf.shape, paths.topology.link_count))
+    for (pair, k), node in np.ndenumerate(tree.leaf):
+        offset = tree.node_start[np.searchsorted(tree.pair_start, pair, side="right") - 1]
+        while node:
+            matrix[pair, k, tree.link[offset + node]] = 1
+            node = tree.parent[offset + node]
+    return matrix
+
+
+def scipy_optimum(paths, capacity, demand):
+    """The dense LP in path flows, sharing no code with the solvers under test."""
+    usable = paths.exists.ravel()
+    on_links = incidence(paths).reshape(len(usable), -1).T[:, usable]
+    of_pairs = np.repeat(np.eye(paths.pair_count), paths.k, axis=1)[:, usable]
+    answer = linprog(
+        np.r_[np.zeros(usable.sum()), 1],
+        A_ub=np.c_[on_links, -capacity],
+        b_ub=np.zeros(len(capacity)),
+        A_eq=np.c_[of_pairs, np.zeros(paths.pair_count)],
+        b_eq=demand,
+    )
+    assert answer.success
+    return answer.fun
+
+
+def method_file(body, name="custom.py", extra=""):
+    """A one-parameter method whose forward is ``body``, with ``logits`` [B, P, K] at hand."""
+    return write(
+        name,
+        "import os, signal, time, torch, tebench\n"
+        "class Custom(tebench.Method):\n"
+        "    def __init__(self, options, setup):\n"
+        "        super().__init__(options, setup)\n"
+        "        self.weight = torch.nn.Parameter(torch.zeros(()))\n"
+        "        self.calls = 0\n"
+        "    def forward(self, problem):\n"
+        "        self.calls += self.training\n"
+        "        logits = self.weight * problem.path_sum(torch.ones_like(problem.capacity))\n"
+        + "".join(f"        {line}\n" for line in body.split("\n"))
+        + extra,
+    )
