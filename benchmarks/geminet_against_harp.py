@@ -5,26 +5,27 @@ import typer
 from measuring import describe, run_command
 
 TARGET = "1.05"
+STEPS = 300
 
 
-def main(steps: int = 60, batch_size: int = 4, out: str = "runs") -> None:
-    """Both methods get the same steps, and so the same learning-rate schedule and checks."""
+def main(budget: float = 1200, batch_size: int = 4, out: str = "runs") -> None:
+    """Both follow their default schedule of steps and checks, and stop at the time budget."""
     common: tuple = (
         "--topo",
         "Cogentco",
         "--batch-size",
         batch_size,
         "--steps",
-        steps,
+        STEPS,
         "--target",
         TARGET,
     )
-    common += ("--time-budget", 1200, "--out", out)
+    common += ("--time-budget", budget, "--out", out)
     geminet, harp = (run_command("--method", name, *common) for name in ("geminet", "harp"))
     print(describe(geminet), describe(harp), sep="\n")
     ours, theirs = (record["time_to_performance"][TARGET] for record in (geminet, harp))
     if ours is None:
-        print(f"Geminet did not reach {TARGET}; give it more --steps.")
+        print(f"Geminet did not reach {TARGET}.")
     else:
         bound, taken = ("", theirs) if theirs else ("more than ", harp["train_seconds"])
         print(

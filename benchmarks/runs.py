@@ -11,16 +11,6 @@ FAILURES = "--scenario failures:1 --scenario failures:2 --scenario failures:3"
 CHANGES = f"--scenario shuffle {FAILURES}"
 TUNNELS = Path(os.environ.get("TEBENCH_DATA", ""), "FIGRET/figret/Data/Facebook_pod_b/tunnels.txt")
 PREDICTED_POD = "MetaWEB-PoD --predictor movavg --scenario capacity --paths TUNNELS"
-UNSEEN = (
-    "GEANT --scenario failures:2",
-    "MetaWEB-PoD",
-    "DynGeant",
-    "Cogentco",
-    "KDL",
-    "KDL-teal",
-    "MetaWEB-ToR-like",
-    "ASN",
-)
 
 GROUPS = {
     "cold": ["geminet KDL"],
@@ -35,7 +25,6 @@ GROUPS = {
             f"geminet {topo} --batch-size 16 --steps 2 --set validations=1"
             for topo in ("Cogentco", "MetaWEB-ToR-like", "KDL", "ASN")
         ),
-        "harp Cogentco --batch-size 4 --steps 2 --set validations=1",
     ],
     "baselines": [
         f"harp GEANT {CHANGES}",
@@ -48,14 +37,7 @@ GROUPS = {
         ),
         "redte MetaWEB-PoD --predictor movavg",
     ],
-    "prediction": [
-        f"{method} {PREDICTED_POD}" for method in ("dote", "figret", "geminet", "geminet-plus")
-    ],
-    "pretrained": [
-        f"{method} {topo} --steps 0"
-        for topo in UNSEEN
-        for method in ("geminet-plus", "dual-descent")
-    ],
+    "prediction": [f"{method} {PREDICTED_POD}" for method in ("dote", "figret", "geminet-plus")],
 }
 
 

@@ -4,12 +4,14 @@ from collections.abc import Iterator
 
 import torch
 from pydantic import Field
-from torch import Tensor
+from torch import Tensor, nn
 
 import tebench
 from tebench import Problem, Setup
 from tebench_baselines.layers import last, log_capacity, mlp, relative_capacity, relative_demand
 from tebench_baselines.path_update import refine
+
+ROWS_AT_ONCE = 2**16
 
 
 class GeminetPath(tebench.Method):
@@ -34,11 +36,17 @@ class GeminetPath(tebench.Method):
     def iterates(self, problem: Problem) -> Iterator[Tensor]:
         demand = relative_demand(problem).log1p()[:, :, None].expand(-1, -1, problem.paths.k)
         bottleneck = problem.path_min(relative_capacity(problem)).expand_as(demand)
-        logits = self.mlp1(torch.stack((demand, bottleneck), dim=3))[..., 0]
+        logits = _per_path(self.mlp1, torch.stack((demand, bottleneck), dim=3))
         capacity = log_capacity(problem)
 
         def update(features: Tensor, link: Tensor, position: Tensor) -> Tensor:
             at_busiest = capacity.gather(1, link.flatten(1)).view_as(link)
-            return self.mlp2(torch.cat((features, at_busiest[..., None]), dim=3))[..., 0]
+            return _per_path(self.mlp2, torch.cat((features, at_busiest[..., None]), dim=3))
 
         return refine(problem, logits, demand, update, self.options.iterations)
+
+
+def _per_path(network: nn.Module, features: Tensor) -> Tensor:
+    """``[B, P, K, features]`` → ``[B, P, K]``, in blocks whose activations stay in cache."""
+    blocks = features.flatten(0, 2).split(ROWS_AT_ONCE)
+    return torch.cat([network(block) for block in blocks]).view(features.shape[:3])

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter
 
 from tebench.data.readers.table import protected
 from tebench.results.figures import figure, series_style
@@ -80,6 +80,9 @@ def _series(axes: Axes, panel: Panel, rows: Rows) -> None:
             axes.plot(*zip(*sorted(points), strict=True), label=name, **style)
     axes.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
     axes.grid(True)
+    if panel.log_x:
+        axes.xaxis.set_major_formatter(EngFormatter())
+        axes.xaxis.set_minor_formatter(NullFormatter())
     if panel.log_y:
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         low, high = axes.get_ylim()

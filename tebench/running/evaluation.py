@@ -19,6 +19,8 @@ from tebench.running.scoring import utilisation
 HOPS_PER_BATCH = 500_000
 TIMED_CALLS = 9
 TIMING_SECONDS = 2.0
+ONE_CALL_SECONDS = 30.0
+"""A call this long needs neither a warm-up nor repeating."""
 
 
 class Evaluation:
@@ -86,9 +88,9 @@ def inference_seconds(method: Method, feed: Feed, times: Times) -> float:
         with clock.running():
             method(problem)
         seconds.append(clock.seconds)
-        if call and sum(seconds[1:]) > TIMING_SECONDS:
+        if sum(seconds[1:]) > TIMING_SECONDS or seconds[0] > ONE_CALL_SECONDS:
             break
-    return statistics.median(seconds[1:])  # The first call may load compiled code.
+    return statistics.median(seconds[1:] or seconds)  # The first call warms the caches.
 
 
 def proven_bounds(prices: torch.Tensor, snapshots: Snapshots) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -68,6 +69,11 @@ def read_text(path: Path, most_bytes: int = MOST_FILE_BYTES) -> str:
         except (UnicodeError, LookupError):
             continue
         if "\0" not in text:
+            if encoding == "cp1252":
+                fix = "If names look wrong, save it as UTF-8."
+                warnings.warn(
+                    f"{path.name} is not UTF-8; read as Windows-1252. {fix}", stacklevel=2
+                )
             return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
     raise FileError(path, "not text in a known encoding, or cut off. Save it as UTF-8 text.")
 

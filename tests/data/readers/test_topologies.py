@@ -129,6 +129,11 @@ def test_an_ambiguity_is_settled_by_its_flag(cli):
     assert cli("paths", "--topo", path, "--decimal", ",", "--directed", "--json").json["links"] == 1
 
 
+def test_a_guessed_code_page_is_not_silent():
+    with pytest.warns(UserWarning, match="Windows-1252"):
+        links_of(write("links.csv", CLEAN, "cp1252"))
+
+
 def test_an_oversized_file_is_refused_unread():
     os.truncate(write("huge.json", ""), 2**28)
     with pytest.raises(tebench.TebenchError, match="limit of 64 MiB"):

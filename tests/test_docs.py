@@ -1,0 +1,64 @@
+"""The manual's examples run as written."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import tebench
+from helpers import ROOT, write
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def run_page(page):
+    """Save each block that starts with `# file: NAME`, and run the other sh and python blocks."""
+    search_path = os.pathsep.join((str(Path(sys.executable).parent), os.environ["PATH"]))
+    outputs = []
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
+        if named := re.match(r"# file: (\S+)", code):
+            write(named[1], code)
+        elif language in ("sh", "python"):
+            shell = ["bash", "-e"] if language == "sh" else [sys.executable]
+            result = subprocess.run(
+                [*shell, "-c", code],
+                env=os.environ | {"PATH": search_path},
+                capture_output=True,
+                text=True,
+            )
+            assert result.returncode == 0, code + result.stderr
+            outputs.append(result.stdout)
+    return "".join(outputs)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("adding-a-method", "pricing.py (rounds=8)"),
+        ("own-network", "MLU 0.444444 "),
+        ("api", "ok 1."),
+    ],
+)
+def test_a_page_works_as_written(name, expected):
+    """In own-network, 10G must leave Paris and Lyon over links of 22.5G."""
+    assert expected in run_page(ROOT / f"docs/{name}.md")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_api_page_names_everything_public():
+    page = (ROOT / "docs/api.md").read_text("utf-8")
+    assert [
+        name for name in tebench.__all__ if f"`{name}" not in page or not getattr(tebench, name)
+    ] == []
