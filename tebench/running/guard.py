@@ -62,7 +62,9 @@ def estimate_bytes(kind: type[Method], options: Options, feed: Feed) -> int:
     while True:
         paths = dataset.paths.subset(order < count)
         points.append((count, _probe(kind, options, feed.over(dataset.first_cluster_with(paths)))))
-        enough = points[-1][1] > LARGEST_PROBE_BYTES or count * PROBE_GROWTH > trained_pairs / 2
+        # Memory that depends on the links alone is in every probe, and says nothing of the slope.
+        grown = points[-1][1] - points[1][1] > LARGEST_PROBE_BYTES
+        enough = grown or count * PROBE_GROWTH > trained_pairs / 2
         if count == pairs or (enough and len(points) > 2):
             break
         count = min(count * PROBE_GROWTH, pairs)

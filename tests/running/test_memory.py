@@ -58,6 +58,15 @@ def test_the_estimate_from_subsets_covers_the_whole(name):
     )
 
 
+def test_work_done_in_pieces_is_not_mistaken_for_growth():
+    plan = Plan.of("geminet", Request.of(batch_size=16))
+    feed = plan.feed(tebench.load_dataset("MetaWEB-ToR-like"))
+    options = plan.options(feed.setup)
+    assert estimate_bytes(plan.method.kind, options, feed) < 1.5 * _probe(
+        plan.method.kind, options, feed
+    )
+
+
 def test_a_run_that_will_not_fit_suggests_a_batch_that_does():
     common = {"steps": 1, "memory_limit": "60MiB"}
     refused = tebench.run("harp", "sndlib/geant", batch_size=128, **common)
