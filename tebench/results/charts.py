@@ -57,7 +57,9 @@ def write_findings(findings: Findings, stem: Path) -> list[Path]:
                 for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
             }
         if legend:
-            drawing.legend(legend.values(), legend, loc="outside right upper", handlelength=3)
+            axes.legend(
+                legend.values(), legend, loc="upper left", bbox_to_anchor=(1.02, 1), handlelength=3
+            )
     return [table, png, pdf]
 
 
