@@ -1,5 +1,6 @@
 import getpass
 import os
+import signal
 import socket
 from pathlib import Path
 
@@ -201,7 +202,15 @@ def test_history_is_the_last_twelve_matrices_oldest_first():
     assert actual.demand[0].numpy() == pytest.approx(demands[20], rel=1e-6)
 
 
-def test_ctrl_c_keeps_the_best_model_so_far(cli):
+@pytest.fixture
+def interruptible():
+    """A shell starts background jobs with SIGINT ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_keeps_the_best_model_so_far(cli, interruptible):
     file = method_file(
         "if self.calls == 40: signal.raise_signal(signal.SIGINT)\nreturn problem.softmax(logits)"
     )
