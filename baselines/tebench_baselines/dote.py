@@ -35,6 +35,12 @@ class Dote(tebench.Method):
         self.register_buffer("mean", torch.zeros(pairs))
         self.register_buffer("deviation", torch.ones(pairs))
 
+    @classmethod
+    def defaults(cls, setup: Setup) -> dict[str, Any]:
+        """A large network gets few steps, in which the usual rate would barely move the splits."""
+        by_size = super().defaults(setup)
+        return {**by_size, "learning_rate": 1e-2} if by_size else {}
+
     def prepare(self, training: Iterable[Problem]) -> None:
         """Take each pair's mean and standard deviation."""
         total = squares = torch.zeros_like(self.mean, dtype=torch.float64)

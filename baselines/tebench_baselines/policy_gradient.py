@@ -18,7 +18,9 @@ class PolicyOptions(tebench.Options):
     sharpness: float = Field(20.0, ge=0)
     training: Literal["policy_gradient", "direct"] = "policy_gradient"
     samples: int = Field(5, ge=1)
-    sigma: float = Field(1.0, gt=0)
+    sigma: float = Field(0.15, gt=0)
+    counterfactual: Literal["policy", "uniform"] = "policy"
+    logit_weight: float = Field(2e-3, ge=0)
 
 
 class GaussianPolicy(tebench.Method):
@@ -30,29 +32,49 @@ class GaussianPolicy(tebench.Method):
         """``[B, P, K]`` the mean of each pair's logits."""
         raise NotImplementedError
 
+    def centred_means(self, problem: Problem) -> Tensor:
+        """Left free, a pair's logits drift together past the limit, where all are clamped equal."""
+        means, exists = self.means(problem) * problem.exists, problem.exists
+        return (means - means.sum(dim=2, keepdim=True) / exists.sum(dim=1, keepdim=True)) * exists
+
     def forward(self, problem: Problem) -> Tensor:
-        return problem.softmax(self.means(problem).clamp(-ACTION_LIMIT, ACTION_LIMIT))
+        return _splits(problem, self.centred_means(problem))
 
     def loss(self, problem: Problem, actual: Problem) -> Tensor:
-        """REINFORCE: no gradient passes through the routing."""
+        """REINFORCE, in which no gradient passes through the routing; or the MLU itself."""
+        means = self.centred_means(problem)
+        # Saturated logits would end both exploration and the gradient.
+        penalty = self.options.logit_weight * means.square().mean()
         if self.options.training == "direct":
-            return super().loss(problem, actual)
-        means = self.means(problem)
+            utilisation = actual.utilisation(actual.link_loads(_splits(problem, means)))
+            return tebench.mlu_loss(utilisation, self.options.sharpness) + penalty
         with torch.no_grad():
-            action = means + self.options.sigma * torch.randn_like(means)
-            advantage = self.advantage(actual, action.clamp(-ACTION_LIMIT, ACTION_LIMIT))
-        log_density = -0.5 * (((action - means) / self.options.sigma) ** 2 * problem.exists).sum(
-            dim=2
-        )
-        return -(advantage * log_density).sum(dim=1).mean()
+            action = self.draw(means)
+            advantage = self.advantage(actual, _splits(actual, action), self.others(actual, means))
+        distance = (action - means) / self.options.sigma * problem.exists
+        log_density = -0.5 * distance.square().sum(dim=2)
+        return penalty - (advantage * log_density).sum(dim=1).mean()
 
-    def advantage(self, actual: Problem, action: Tensor) -> Tensor:
-        """``[B, P]`` how much lower the busiest link is than had this pair alone acted otherwise.
+    def draw(self, means: Tensor) -> Tensor:
+        return means + self.options.sigma * torch.randn_like(means)
 
-        The other actions are drawn uniformly. The result is relative to the MLU. With a
-        ``sharpness``, links that are nearly the busiest count too.
+    def others(self, actual: Problem, means: Tensor) -> Tensor:
+        """``[B, P, K]`` the mean split ratios of the actions that each pair might have taken."""
+        total = torch.zeros_like(means)
+        for _ in range(self.options.samples):
+            if self.options.counterfactual == "policy":
+                action = self.draw(means)
+            else:
+                action = torch.empty_like(means).uniform_(-ACTION_LIMIT, ACTION_LIMIT)
+            total += _splits(actual, action)
+        return total / self.options.samples
+
+    def advantage(self, actual: Problem, splits: Tensor, others: Tensor) -> Tensor:
+        """``[B, P]`` how much lower the busiest link is than had this pair alone taken ``others``.
+
+        The result is relative to the MLU. With a ``sharpness``, links that are nearly the busiest
+        count too.
         """
-        splits = actual.softmax(action)
         utilisation = actual.utilisation(actual.link_loads(splits))
         mlu = utilisation.amax(dim=1, keepdim=True)
         if self.options.sharpness:
@@ -62,8 +84,8 @@ class GaussianPolicy(tebench.Method):
                 1, utilisation.argmax(dim=1, keepdim=True), 1.0
             )
         harm = actual.path_sum(safe_divide(actual.utilisation(watched), mlu))
-        others = sum(
-            actual.softmax(torch.empty_like(action).uniform_(-ACTION_LIMIT, ACTION_LIMIT))
-            for _ in range(self.options.samples)
-        )
-        return actual.demand * ((others / self.options.samples - splits) * harm).sum(dim=2)
+        return actual.demand * ((others - splits) * harm).sum(dim=2)
+
+
+def _splits(problem: Problem, action: Tensor) -> Tensor:
+    return problem.softmax(action.clamp(-ACTION_LIMIT, ACTION_LIMIT))

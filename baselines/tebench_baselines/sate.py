@@ -11,7 +11,7 @@ from torch_geometric.nn import GATConv
 import tebench
 from tebench import Paths, Problem, Setup
 from tebench_baselines.graphs import batched_topology, copies_of, link_path_edges
-from tebench_baselines.layers import mlp, relative_capacity, relative_demand
+from tebench_baselines.layers import log_capacity, mlp, relative_capacity, relative_demand
 from tebench_baselines.policy_gradient import GaussianPolicy, PolicyOptions
 
 
@@ -27,6 +27,7 @@ class Sate(GaussianPolicy):
     supports = tebench.Supports(any_path_order=True, any_units=True)
 
     class Options(PolicyOptions):
+        learning_rate: float = Field(3e-3, gt=0)
         width: int = Field(32, ge=1)
         heads: int = Field(2, ge=1)
 
@@ -64,7 +65,8 @@ class Sate(GaussianPolicy):
         """``[1 or B, E, width]``."""
         capacity = relative_capacity(problem)
         features, edge_index = batched_topology(problem, capacity)
-        nodes, on_edges = self.node_input(features[:, 1:]), capacity.reshape(-1, 1)
+        nodes = self.node_input(features[:, 1:])
+        on_edges = log_capacity(problem)[: len(capacity)].reshape(-1, 1)
         for attention in self.over_topology:
             nodes = nodes + leaky_relu(attention(nodes, edge_index, on_edges))
         ends = [nodes.index_select(0, side) for side in edge_index]

@@ -10,7 +10,7 @@ from torch_geometric.nn import MessagePassing
 import tebench
 from tebench import Paths, Problem, Setup
 from tebench_baselines.graphs import link_path_edges
-from tebench_baselines.layers import mlp, relative_capacity, relative_demand
+from tebench_baselines.layers import log_capacity, mlp, relative_demand
 from tebench_baselines.policy_gradient import GaussianPolicy, PolicyOptions
 
 
@@ -49,6 +49,7 @@ class Teal(GaussianPolicy):
     supports = tebench.Supports(any_units=True)
 
     class Options(PolicyOptions):
+        learning_rate: float = Field(1e-2, gt=0)
         layers: int = Field(6, ge=1)
         demand_scale: float = Field(0.3, gt=0)
         propagation: Literal["tree", "edges"] = "tree"
@@ -64,7 +65,8 @@ class Teal(GaussianPolicy):
     def means(self, problem: Problem) -> Tensor:
         """Embeddings are ``[B, width, E]`` for links and ``[B, width, P, K]`` for paths."""
         link_scale, path_scale = problem.derived(degree_scales)
-        link_input = relative_capacity(problem).expand_as(problem.capacity)[:, None]
+        # The network is linear, so without the logarithm a thin link would look merely narrow.
+        link_input = log_capacity(problem)[:, None]
         demand = self.options.demand_scale * relative_demand(problem)
         path_input = (demand[:, :, None] * problem.exists)[:, None]
         links, paths = link_input, path_input

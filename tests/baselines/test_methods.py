@@ -109,19 +109,38 @@ def test_teal_propagates_alike_over_edges_and_over_the_tree():
 
 
 def test_the_advantage_is_each_pairs_own_effect_on_the_busiest_link():
-    method, feed = built("teal", samples=1, sharpness=0)
+    method, feed = built("teal", sharpness=0)
     problem = feed.example([5])[0]
-    action = torch.randn(1, *problem.exists.shape)
-    torch.manual_seed(1)
-    other = torch.empty_like(action).uniform_(-10, 10)
-    torch.manual_seed(1)
-    advantage = method.advantage(problem, action)[0]
+    action, other = torch.randn(2, 1, *problem.exists.shape)
+    advantage = method.advantage(problem, problem.softmax(action), problem.softmax(other))[0]
     mlu, busiest = problem.utilisation(problem.link_loads(problem.softmax(action)))[0].max(dim=0)
     for pair in range(problem.paths.pair_count):
         swapped = action.clone()
         swapped[0, pair] = other[0, pair]
         then = problem.utilisation(problem.link_loads(problem.softmax(swapped)))[0, busiest]
         assert advantage[pair].item() == pytest.approx(((then - mlu) / mlu).item(), abs=1e-5)
+
+
+@pytest.mark.parametrize("counterfactual", ["policy", "uniform"])
+def test_the_policy_gradient_points_the_way_of_the_true_gradient(counterfactual):
+    settings = {"counterfactual": counterfactual, "logit_weight": 0, "sigma": 0.5}
+    method, feed = built("teal", **settings)
+    direct, _ = built("teal", training="direct", **settings)
+    problem = feed.example([5])[0]
+    logits = torch.zeros(1, *problem.exists.shape, requires_grad=True)
+    method.means = direct.means = lambda batch: logits.expand(len(batch.demand), -1, -1)
+    draws = problem.select(torch.zeros(2000, dtype=torch.long))
+    (sampled,) = torch.autograd.grad(method.loss(draws, draws), logits)
+    (true,) = torch.autograd.grad(direct.loss(problem, problem), logits)
+    assert torch.cosine_similarity(sampled.flatten(), true.flatten(), dim=0) > 0.9
+
+
+def test_logits_that_drift_past_the_limit_together_keep_their_split():
+    method, feed = built("sate")
+    problem = feed.example([5])[0]
+    logits = torch.randn(1, *problem.exists.shape)
+    method.means = lambda _: logits + 50
+    assert torch.allclose(method(problem), problem.softmax(logits), atol=1e-4)
 
 
 def test_a_redte_actor_sees_only_its_own_node():
