@@ -53,6 +53,8 @@ def _grid(table: Table) -> Grid:
         "Seeds",
         "Peak memory",
         "Training",
+        "Steps",
+        "Batch",
         timed,
         "Inference",
         "Parameters",
@@ -72,7 +74,7 @@ def _cells(row: Row, target: str | None) -> list[Cell]:
     if row.scores is None:
         estimate = _figure(row.peak_memory_bytes, lambda size: f"{format_bytes(size)} (estimate)")
         status, blank = Cell(row.status.replace("_", " ")), Cell("")
-        return [Cell(row.label), status, *[blank] * 3, estimate, *[blank] * 4, notes]
+        return [Cell(row.label), status, *[blank] * 3, estimate, *[blank] * 6, notes]
     interval = "" if row.interval is None else f" ± {row.interval:.4f}"
     arrival = row.time_to_performance.get(target or "")
     return [
@@ -83,6 +85,8 @@ def _cells(row: Row, target: str | None) -> list[Cell]:
         _figure(row.seeds or None, str),
         _figure(row.peak_memory_bytes, format_bytes),
         _figure(row.train_seconds, format_seconds),
+        _figure(row.steps, "{:,.0f}".format),
+        _figure(row.batch_size, str),
         Cell("not reached") if arrival == math.inf else _figure(arrival, format_seconds),
         _figure(row.inference_seconds, format_seconds),
         _figure(row.parameters, "{:,}".format),

@@ -22,6 +22,7 @@ _LATEX = {
     **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "±": r"$\pm$"},
     **{"[": "{[}", "]": "{]}", "*": "{*}", "`": "{`}", "ß": r"\ss{}", "ø": r"\o{}"},
 }
+ROW_END = r" \tabularnewline"  # In a ragged cell, a double backslash only breaks the line.
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
 
 
@@ -89,7 +90,8 @@ def as_latex(board: Board) -> str:
         texts = (
             f"\\textbf{{{_latex_text(c.text)}}}" if c.strong else _latex_text(c.text) for c in cells
         )
-        return " & ".join(texts) + r" \\"
+        first, *figures, notes = texts
+        return " & ".join([rf"\raggedright {first}", *figures, rf"\raggedright {notes}"]) + ROW_END
 
     lines = [
         r"\documentclass{article}",
@@ -106,7 +108,8 @@ def as_latex(board: Board) -> str:
             "",
             r"\smallskip",
         ]
-        lines += [f"\\begin{{tabular}}{{l{'r' * (len(grid.headers) - 2)}p{{55mm}}}}", r"\toprule"]
+        columns = "p{38mm}" + "r" * (len(grid.headers) - 2) + "p{36mm}"
+        lines += [f"\\begin{{tabular}}{{{columns}}}", r"\toprule"]
         lines += [
             line([Cell(header) for header in grid.headers]),
             r"\midrule",
@@ -139,6 +142,8 @@ def as_csv(board: Board) -> str:
                     "interval": row.interval,
                     "peak_memory_bytes": row.peak_memory_bytes,
                     "train_seconds": row.train_seconds,
+                    "steps": row.steps,
+                    "batch_size": row.batch_size,
                     "target": table.target,
                     "time_to_target": arrival if math.isfinite(arrival) else None,
                     "inference_seconds": row.inference_seconds,

@@ -36,6 +36,8 @@ class Row:
     parameters: int | None = None
     time_budget: float | None = None
     train_seconds: float | None = None
+    steps: float | None = None
+    batch_size: int | None = None
     curve: list[tuple[float, float]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -133,11 +135,18 @@ def _row(label: str, runs: list[Record], scenario: str, machine: str) -> Row:
         row.notes.append(
             f"pretrained for {cost} CPU s, not counted" if cost else "pretrained, not counted"
         )
+    elif stuck := sum(map(_never_improved, good)):
+        row.notes.append(f"{stuck} seed(s) never improved on the untrained model")
     if local := [run for run in good if machine_of(run) == machine]:
         _add_costs(row, local)
     else:
         row.notes.append("costs left out: other hardware or back end")
     return row
+
+
+def _never_improved(run: Record) -> bool:
+    from_scratch = bool(run.steps_taken and run.curve and not run.started_from)
+    return from_scratch and run.validation == run.curve[0][1]
 
 
 def _add_costs(row: Row, runs: list[Record]) -> None:
@@ -149,6 +158,8 @@ def _add_costs(row: Row, runs: list[Record]) -> None:
     row.inference_seconds = median(run.inference_seconds for run in runs)
     if any(run.steps_taken for run in runs):
         row.train_seconds, row.curve = median(run.train_seconds for run in runs), runs[0].curve
+        row.steps = median(run.steps_taken for run in runs)
+        row.batch_size = runs[0].config.get("batch_size")
         for target in set.intersection(*(set(run.time_to_performance) for run in runs)):
             times = [run.time_to_performance[target] for run in runs]
             row.time_to_performance[target] = statistics.median(
