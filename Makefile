@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint leaderboard
+.PHONY: run test lint manual leaderboard
 
 run: $(VENV)/installed
 	$(BIN)/tebench run --method geminet --topo sndlib/geant
@@ -14,6 +14,12 @@ lint: $(VENV)/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The wheel comes first on the path, so the examples see nothing of the checkout.
+manual: $(VENV)/installed
+	site=$$(mktemp -d) && trap 'rm -rf "$$site"' EXIT && \
+	$(BIN)/pip install --quiet --no-deps --no-build-isolation --target "$$site" . && \
+	PYTHONPATH="$$site" $(BIN)/pytest -m manual
 
 leaderboard: $(VENV)/installed
 	for suffix in md tex csv html; do \

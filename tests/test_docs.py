@@ -2,14 +2,18 @@
 
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+import typer
 
 import tebench
 from helpers import ROOT, write
+from tebench.cli.main import app
+from tebench.running.registry import installed
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -45,6 +49,31 @@ def run_page(page):
 def test_a_page_works_as_written(name, expected):
     """In own-network, 10G must leave Paris and Lyon over links of 22.5G."""
     assert expected in run_page(ROOT / f"docs/{name}.md")
+
+
+@pytest.mark.manual
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if re.search("```(sh|python)", page.read_text("utf-8"))],
+    ids=lambda page: page.name,
+)
+def test_every_page_works_as_written(page):
+    assert run_page(page).strip()
+
+
+def test_every_command_in_the_manual_has_valid_options_and_methods():
+    """This also covers the commands that take too long to run, and those inside sentences."""
+    text = "\n".join(page.read_text("utf-8") for page in PAGES).replace("\\\n", " ")
+    commands = typer.main.get_command(app).commands
+    lines = re.findall(r"^ *tebench ([a-z]+\b(?:[^.\n]|\.\S)*)$", text, re.MULTILINE)
+    lines = [line for line in lines if " --" in line]
+    lines += re.findall(r"`tebench ([a-z]+ [^`]*--topo [^`]*)`", text)
+    assert len(lines) > 30
+    for line in lines:
+        name, *arguments = shlex.split(line, comments=True)
+        commands[name].make_context(name, arguments)
+        for method in re.findall(r"--method (\S+)", line):
+            assert method in installed() or method.endswith(".py"), line
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -112,6 +112,14 @@ def test_a_grid_is_chosen_by_validation_and_not_by_test():
         for w, valid, test in ((1, 1.2, 1.4), (2, 1.3, 1.1))
     ]
     assert rows_of(grid)["a"].mean == 1.4
+    assert rows_of(grid)["a"].notes == ["w=1, chosen from 2 on validation"]
+    assert rows_of(grid[1:])["a"].notes == ["w=2"]
+
+
+def test_a_target_met_before_the_first_step_took_no_time():
+    reached = {"2": 0.1, "1.5": 1.0, "1.1": None}
+    row = rows_of([record("a", 1.4, time_to_performance=reached)])["a"]
+    assert row.time_to_performance == {"2": 0, "1.5": 1.0, "1.1": np.inf}
 
 
 @pytest.fixture

@@ -69,6 +69,12 @@ def _figure(value: float | None, show: Callable[[float], str]) -> Cell:
     return Cell("") if value is None else Cell(show(value), value)
 
 
+def _arrival(seconds: float | None) -> Cell:
+    if seconds == math.inf:
+        return Cell("not reached")
+    return Cell("at the start", 0.0) if seconds == 0 else _figure(seconds, format_seconds)
+
+
 def _cells(row: Row, target: str | None) -> list[Cell]:
     notes = Cell("; ".join(filter(None, [row.mark, "reference" * row.is_reference, *row.notes])))
     if row.scores is None:
@@ -76,7 +82,6 @@ def _cells(row: Row, target: str | None) -> list[Cell]:
         status, blank = Cell(row.status.replace("_", " ")), Cell("")
         return [Cell(row.label), status, *[blank] * 3, estimate, *[blank] * 6, notes]
     interval = "" if row.interval is None else f" ± {row.interval:.4f}"
-    arrival = row.time_to_performance.get(target or "")
     return [
         Cell(row.label, strong=bool(row.mark)),
         Cell(f"{row.mean:.4f}{interval}", row.mean, bool(row.mark)),
@@ -87,7 +92,7 @@ def _cells(row: Row, target: str | None) -> list[Cell]:
         _figure(row.train_seconds, format_seconds),
         _figure(row.steps, "{:,.0f}".format),
         _figure(row.batch_size, str),
-        Cell("not reached") if arrival == math.inf else _figure(arrival, format_seconds),
+        _arrival(row.time_to_performance.get(target or "")),
         _figure(row.inference_seconds, format_seconds),
         _figure(row.parameters, "{:,}".format),
         notes,

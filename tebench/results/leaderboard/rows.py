@@ -91,7 +91,8 @@ def rows_of(records: Iterable[Record], scenario: str, machine: str) -> list[Row]
         runs = [choices[chosen][seed] for seed in sorted(choices[chosen])]
         rows.append(row := _row(label, runs, scenario, machine))
         if chosen:
-            row.notes.append(f"{chosen}, chosen from {len(choices)} on validation")
+            search = f", chosen from {len(choices)} on validation" if len(choices) > 1 else ""
+            row.notes.append(chosen + search)
         if labels[label] > 1:
             first = runs[0]
             length = (
@@ -161,7 +162,14 @@ def _add_costs(row: Row, runs: list[Record]) -> None:
         row.steps = median(run.steps_taken for run in runs)
         row.batch_size = runs[0].config.get("batch_size")
         for target in set.intersection(*(set(run.time_to_performance) for run in runs)):
-            times = [run.time_to_performance[target] for run in runs]
             row.time_to_performance[target] = statistics.median(
-                math.inf if t is None else t for t in times
+                _arrival(run, target) for run in runs
             )
+
+
+def _arrival(run: Record, target: str) -> float:
+    """Seconds to the target: 0 if the check before the first step met it, infinite if none did."""
+    seconds = run.time_to_performance[target]
+    if seconds is None:
+        return math.inf
+    return 0.0 if run.curve and seconds == run.curve[0][0] else seconds
