@@ -108,7 +108,7 @@ def test_runs_that_differ_in_more_than_the_seed_are_not_pooled(difference):
 
 def test_a_grid_is_chosen_by_validation_and_not_by_test():
     grid = [
-        record("a", test, config={"w": w}, searched=["w"], curve=[(1, valid)])
+        record("a", test, config={"w": w}, searched=["w"], curve=[(0, 2), (1, valid)])
         for w, valid, test in ((1, 1.2, 1.4), (2, 1.3, 1.1))
     ]
     assert rows_of(grid)["a"].mean == 1.4
