@@ -7,7 +7,7 @@ import torch
 
 import tebench
 from measuring import seconds, side_by_side
-from tebench.running.feed import Feed
+from tebench.measuring.feed import Feed
 from tebench.running.request import Plan, Request
 
 DATASETS = ("GEANT", "MetaWEB-PoD", "Cogentco", "KDL", "KDL-teal", "MetaWEB-ToR-like", "ASN")

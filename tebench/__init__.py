@@ -18,14 +18,14 @@ if TYPE_CHECKING:
     from tebench.data.dataset import Dataset
     from tebench.data.loading import load_dataset
     from tebench.errors import TebenchError
+    from tebench.measuring.feed import make_problem
+    from tebench.measuring.scoring import score
+    from tebench.methods.method import Method, Options, Setup, Supports, mlu_loss
+    from tebench.methods.solving import optimal_splits
     from tebench.network.paths import Paths
     from tebench.network.problem import Problem
     from tebench.results.record import Record
-    from tebench.running.feed import make_problem
-    from tebench.running.method import Method, Options, Setup, Supports, mlu_loss
     from tebench.running.runner import run
-    from tebench.running.scoring import score
-    from tebench.running.solving import optimal_splits
 
 __all__ = [
     "Dataset",
@@ -47,20 +47,20 @@ __all__ = [
 
 _HOMES = {
     "Dataset": "data.dataset",
-    "Method": "running.method",
-    "Options": "running.method",
+    "Method": "methods.method",
+    "Options": "methods.method",
     "Paths": "network.paths",
     "Problem": "network.problem",
     "Record": "results.record",
-    "Setup": "running.method",
-    "Supports": "running.method",
+    "Setup": "methods.method",
+    "Supports": "methods.method",
     "TebenchError": "errors",
     "load_dataset": "data.loading",
-    "make_problem": "running.feed",
-    "mlu_loss": "running.method",
-    "optimal_splits": "running.solving",
+    "make_problem": "measuring.feed",
+    "mlu_loss": "methods.method",
+    "optimal_splits": "methods.solving",
     "run": "running.runner",
-    "score": "running.scoring",
+    "score": "measuring.scoring",
 }
 
 

@@ -13,7 +13,7 @@ import typer
 import tebench
 from helpers import ROOT, write
 from tebench.cli.main import app
-from tebench.running.registry import installed
+from tebench.methods.registry import installed
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -13,7 +13,7 @@ def new(
     name: Annotated[str, typer.Argument(help="The method's name; NAME.py is written.")],
 ) -> None:
     """Write a small working method to start from."""
-    from tebench.running.scaffold import write_method
+    from tebench.methods.scaffold import write_method
 
     path = write_method(name)
     print(f"Wrote {path}. Next:\n  tebench check {path}")
@@ -26,8 +26,8 @@ def check(
     as_json: shared.Json = False,
 ) -> None:
     """Test that a method keeps the contract and its own claims."""
-    from tebench.running.checking import check_method
-    from tebench.running.registry import find_method
+    from tebench.experiments.checking import check_method
+    from tebench.methods.registry import find_method
 
     with shared.working(bars=False):
         outcomes = list(check_method(find_method(method), shared.parse_settings(settings)))

@@ -76,7 +76,7 @@ def leaderboard(
 def _verify(
     context: typer.Context, folder: Path, records: dict[Path, "Record"], method: str | None
 ) -> None:
-    from tebench.running.verify import verify
+    from tebench.experiments.verify import verify
 
     finished = {path: record for path, record in records.items() if record.status == "ok"}
     if not finished:

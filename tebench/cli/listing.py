@@ -27,8 +27,8 @@ def datasets(
 
 def methods(as_json: shared.Json = False) -> None:
     """List the installed methods and what each supports."""
+    from tebench.methods.registry import method_rows
     from tebench.results.summary import listing
-    from tebench.running.registry import method_rows
 
     with shared.working():
         rows = method_rows()

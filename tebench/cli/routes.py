@@ -10,7 +10,7 @@ from tebench.errors import TebenchError
 
 if TYPE_CHECKING:
     from tebench.data.dataset import Dataset
-    from tebench.running.routing import Routing
+    from tebench.planning.routing import Routing
 
 Snapshot = Annotated[
     int | None, typer.Option(help="Which matrix; the last with demand by default.")
@@ -49,8 +49,8 @@ def route(
     day_first: shared.DayFirst = None,
 ) -> None:
     """Choose split ratios for one demand matrix, and say how near optimal they are."""
+    from tebench.planning import routing
     from tebench.results.routes import write_routes
-    from tebench.running import routing
     from tebench.running.request import Request
 
     _check_outputs(out, plot, inputs=(Path(topo), traffic, paths, from_model))
@@ -83,7 +83,7 @@ def score(
     day_first: shared.DayFirst = None,
 ) -> None:
     """Score split ratios that any program made."""
-    from tebench.running import routing
+    from tebench.planning import routing
 
     _check_outputs(None, plot, inputs=())
     with shared.working(bars=False):

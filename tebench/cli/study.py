@@ -38,12 +38,12 @@ def study(
     as_json: shared.Json = False,
 ) -> None:
     """Run one of the Geminet paper's studies, and plot it. It resumes where it stopped."""
+    from tebench.experiments.studies.catalogue import find_study
+    from tebench.experiments.studies.design import Design
+    from tebench.experiments.sweeps.suite import DatasetFiles
     from tebench.results.charts import write_findings
     from tebench.results.store import slug
     from tebench.results.summary import listing
-    from tebench.running.studies.catalogue import find_study
-    from tebench.running.studies.design import Design
-    from tebench.running.sweeps.suite import DatasetFiles
     from tebench.storage import writable_folder
 
     conduct = find_study(name)

@@ -23,9 +23,9 @@ def sweep(
     ] = None,
 ) -> None:
     """Run a suite of methods, datasets, scenarios and seeds. It resumes where it stopped."""
-    from tebench.running.sweeps.jobs import jobs_of
-    from tebench.running.sweeps.suite import find_suite, read_suite
-    from tebench.running.sweeps.sweep import Sweep
+    from tebench.experiments.sweeps.jobs import jobs_of
+    from tebench.experiments.sweeps.suite import find_suite, read_suite
+    from tebench.experiments.sweeps.sweep import Sweep
 
     path = find_suite(suite)
     with shared.working():

@@ -1,1 +1,1 @@
-"""The method API, the trainer, measurement, scoring, studies and sweeps."""
+"""One run, from request to record."""

@@ -5,12 +5,12 @@ import warnings
 import numpy as np
 
 from tebench.errors import TebenchError
+from tebench.measuring.evaluation import Evaluation
+from tebench.measuring.feed import Feed
+from tebench.methods.registry import REFERENCES, NamedMethod, find_method, installed
 from tebench.results.record import Distribution
-from tebench.running.batches import training_problems
-from tebench.running.evaluation import Evaluation
-from tebench.running.feed import Feed
-from tebench.running.registry import REFERENCES, NamedMethod, find_method, installed
 from tebench.storage import Arrays, cached_arrays, digest
+from tebench.training.batches import training_problems
 
 
 def reference_scores(training: Feed, test: Evaluation) -> dict[str, Distribution | None]:

@@ -11,10 +11,10 @@ from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, ValidationErro
 from tebench.data.dataset import Dataset
 from tebench.errors import TebenchError, describe_invalid, unknown_name
 from tebench.kernels.backends import choose_backend
+from tebench.measuring.feed import Feed
+from tebench.methods.method import Method, Options, Setup
+from tebench.methods.registry import NamedMethod, find_method
 from tebench.results.models import SavedModel
-from tebench.running.feed import Feed
-from tebench.running.method import Method, Options, Setup
-from tebench.running.registry import NamedMethod, find_method
 from tebench.scenarios.catalogue import scenario_names
 from tebench.scenarios.predictors import EXACT, WINDOW, predictor_name
 from tebench.units import parse_bytes

@@ -9,27 +9,27 @@ from typing import Any
 from tebench.data.dataset import Dataset
 from tebench.data.loading import load_dataset
 from tebench.kernels.backends import compile_kernels
-from tebench.optimum.whole_lp import SolverUnavailable
-from tebench.progress import progress_bar, showing_progress
-from tebench.results.models import ModelInfo, SavedModel
-from tebench.results.record import Record, Status
-from tebench.results.store import model_path, reserved_name, save_record, without_local_paths
-from tebench.running.environment import describe_environment
-from tebench.running.evaluation import Evaluation, inference_seconds
-from tebench.running.guard import WouldNotFit, check_fits
-from tebench.running.memory import (
+from tebench.measuring.environment import describe_environment
+from tebench.measuring.evaluation import Evaluation, inference_seconds
+from tebench.measuring.memory import (
     MemoryMeter,
     allocation_backstop,
     available_bytes,
     is_out_of_memory,
 )
-from tebench.running.method import Method
-from tebench.running.optimiser import Diverged
+from tebench.methods.method import Method
+from tebench.methods.registry import describe
+from tebench.optimum.whole_lp import SolverUnavailable
+from tebench.progress import progress_bar, showing_progress
+from tebench.results.models import ModelInfo, SavedModel
+from tebench.results.record import Record, Status
+from tebench.results.store import model_path, reserved_name, save_record, without_local_paths
 from tebench.running.references import reference_scores
-from tebench.running.registry import describe
 from tebench.running.request import DEFAULT_TARGETS, NotApplicable, Plan, Request
-from tebench.running.trainer import Trainer
 from tebench.scenarios.catalogue import BASE, apply_scenario
+from tebench.training.guard import WouldNotFit, check_fits
+from tebench.training.optimiser import Diverged
+from tebench.training.trainer import Trainer
 from tebench.units import format_bytes
 
 

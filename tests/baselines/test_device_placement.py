@@ -7,10 +7,10 @@ from torch.utils._pytree import tree_leaves
 
 from helpers import ring_dataset
 from tebench.kernels import torch_backend
-from tebench.running.feed import Feed
-from tebench.running.optimiser import Optimiser, is_trainable
-from tebench.running.registry import find_method, installed
+from tebench.measuring.feed import Feed
+from tebench.methods.registry import find_method, installed
 from tebench.scenarios.catalogue import apply_scenario
+from tebench.training.optimiser import Optimiser, is_trainable
 
 META = torch.device("meta")
 SOLVED_ON_THE_CPU = {"lp", "gurobi"}

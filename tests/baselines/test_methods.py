@@ -7,8 +7,8 @@ from safetensors.torch import load_file
 
 import tebench
 from helpers import incidence, ring_dataset, scipy_optimum, seeds
-from tebench.running.evaluation import proven_bounds
-from tebench.running.registry import installed
+from tebench.measuring.evaluation import proven_bounds
+from tebench.methods.registry import installed
 from tebench.running.request import Plan, Request
 from tebench.scenarios.catalogue import apply_scenario
 from tebench_baselines import geminet

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from helpers import ROOT
+from tebench.experiments.sweeps.suite import read_suite
 from tebench.results.store import load_records
-from tebench.running.sweeps.suite import read_suite
 
 BOARD = ROOT / "leaderboard"
 

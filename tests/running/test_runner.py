@@ -20,7 +20,7 @@ from helpers import (
     scipy_optimum,
     write,
 )
-from tebench.running.feed import Feed
+from tebench.measuring.feed import Feed
 from tebench.running.request import Plan, Request
 
 RING = ring_dataset()

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import tebench
 from helpers import incidence, ring_dataset, scipy_optimum, seeds
 from tebench.data.optima import optima
-from tebench.running.scoring import link_loads
+from tebench.measuring.scoring import link_loads
 from tebench.scenarios.catalogue import apply_scenario
 from tebench.scenarios.predictors import forecast
 

@@ -1,9 +1,9 @@
 """Studies that compare training runs."""
 
 from tebench.errors import TebenchError
+from tebench.experiments.studies.design import MEMORY, MLU, Design, outcome_of
 from tebench.results.charts import Findings, Panel
 from tebench.running.runner import Run
-from tebench.running.studies.design import MEMORY, MLU, Design, outcome_of
 
 PARTITIONS = (2, 4, 8)
 SHARES = (0.05, 0.1, 0.2, 0.5, 1.0)

@@ -3,16 +3,16 @@
 import math
 from collections.abc import Iterator
 
+from tebench.measuring.clock import Clock
+from tebench.measuring.evaluation import Evaluation
+from tebench.measuring.feed import Feed
+from tebench.measuring.memory import MemoryMeter
+from tebench.measuring.scoring import NonFiniteSplits
+from tebench.methods.method import Method
 from tebench.network.problem import Problem
 from tebench.progress import progress_bar
-from tebench.running.batches import examples, training_problems
-from tebench.running.clock import Clock
-from tebench.running.evaluation import Evaluation
-from tebench.running.feed import Feed
-from tebench.running.memory import MemoryMeter
-from tebench.running.method import Method
-from tebench.running.optimiser import Diverged, Optimiser, is_trainable
-from tebench.running.scoring import NonFiniteSplits
+from tebench.training.batches import examples, training_problems
+from tebench.training.optimiser import Diverged, Optimiser, is_trainable
 
 
 class Trainer:

@@ -10,9 +10,9 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 from tebench.errors import TebenchError
-from tebench.running.feed import Feed
-from tebench.running.method import Method, Options
-from tebench.running.optimiser import Optimiser, is_trainable
+from tebench.measuring.feed import Feed
+from tebench.methods.method import Method, Options
+from tebench.training.optimiser import Optimiser, is_trainable
 from tebench.units import format_bytes
 
 FIRST_PROBE_PAIRS = 64

@@ -9,8 +9,8 @@ import psutil
 import pytest
 
 from helpers import SMALL, method_file, write
+from tebench.experiments.sweeps.suite import built_in_suites, read_suite
 from tebench.results.store import load_records
-from tebench.running.sweeps.suite import built_in_suites, read_suite
 
 LOGGED = """\
 if self.training and self.calls == 3:

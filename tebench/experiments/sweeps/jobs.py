@@ -9,11 +9,11 @@ from pathlib import Path
 
 from tebench.data.dataset import Dataset
 from tebench.errors import unknown_name
+from tebench.experiments.sweeps.suite import Block, DatasetFiles, Suite, beside
 from tebench.results.record import Record
 from tebench.results.store import slug
 from tebench.running.request import NotApplicable, Plan, Request
 from tebench.running.runner import Run
-from tebench.running.sweeps.suite import Block, DatasetFiles, Suite, beside
 from tebench.storage import digest
 from tebench.units import parse_bytes
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from helpers import SMALL, method_file, write
-from tebench.running.registry import find_method
+from tebench.methods.registry import find_method
 
 SOFTMAX = "return problem.softmax({})"
 CLAIM = "    supports = tebench.Supports({}=True)\n"

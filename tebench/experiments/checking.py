@@ -14,16 +14,16 @@ from torch import Tensor
 from tebench.data.dataset import Dataset
 from tebench.data.loading import load_dataset
 from tebench.errors import TebenchError
+from tebench.measuring.feed import Feed
+from tebench.measuring.scoring import checked_splits
+from tebench.methods.method import Method
+from tebench.methods.registry import NamedMethod, describe
 from tebench.network.problem import Problem
 from tebench.results.models import ModelInfo, SavedModel
-from tebench.running.feed import Feed
-from tebench.running.method import Method
-from tebench.running.optimiser import Optimiser, is_trainable
-from tebench.running.registry import NamedMethod, describe
 from tebench.running.request import validated_options
-from tebench.running.scoring import checked_splits
 from tebench.scenarios.catalogue import apply_scenario
 from tebench.scenarios.predictors import EXACT
+from tebench.training.optimiser import Optimiser, is_trainable
 
 TIMES = (14, 15, 16)
 TRAINING_STEPS = 3

@@ -9,10 +9,10 @@ from torch import Tensor
 from tebench.data.dataset import Dataset, Snapshots, Times
 from tebench.errors import TebenchError
 from tebench.kernels.backends import BACKENDS, choose_backend
+from tebench.methods.method import Setup
 from tebench.network.operations import Operations
 from tebench.network.paths import Paths
 from tebench.network.problem import Problem
-from tebench.running.method import Setup
 from tebench.scenarios.predictors import EXACT, WINDOW, forecast, predictor_name
 
 

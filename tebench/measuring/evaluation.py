@@ -9,12 +9,12 @@ import torch
 from tebench.data.dataset import Snapshots, Times
 from tebench.data.optima import optima
 from tebench.errors import TebenchError
+from tebench.measuring.clock import Clock
+from tebench.measuring.feed import Feed
+from tebench.measuring.scoring import utilisation
+from tebench.methods.method import Method
 from tebench.progress import tracked
 from tebench.results.record import Distribution, ScenarioResult
-from tebench.running.clock import Clock
-from tebench.running.feed import Feed
-from tebench.running.method import Method
-from tebench.running.scoring import utilisation
 
 HOPS_PER_BATCH = 500_000
 TIMED_CALLS = 9

@@ -11,7 +11,7 @@ from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 
 from tebench.errors import TebenchError, unknown_name
-from tebench.running.method import Method
+from tebench.methods.method import Method
 from tebench.storage import digest
 
 METHODS = "tebench.methods"

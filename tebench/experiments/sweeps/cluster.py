@@ -4,9 +4,9 @@ import warnings
 from collections.abc import Iterator
 
 from tebench.errors import TebenchError
-from tebench.running.registry import describe
-from tebench.running.sweeps.jobs import Job
-from tebench.running.sweeps.worker import Outcome, ended, run_job
+from tebench.experiments.sweeps.jobs import Job
+from tebench.experiments.sweeps.worker import Outcome, ended, run_job
+from tebench.methods.registry import describe
 
 CONNECT_SECONDS = 10
 

@@ -10,11 +10,11 @@ from tebench.data.dataset import Dataset, Snapshots
 from tebench.data.optima import Optima, optima
 from tebench.data.readers.routes import read_routes
 from tebench.errors import TebenchError
-from tebench.running.evaluation import proven_bounds
-from tebench.running.optimiser import is_trainable
-from tebench.running.registry import ROUTER, installed
+from tebench.measuring.evaluation import proven_bounds
+from tebench.measuring.scoring import checked_splits, link_loads, rescaled
+from tebench.methods.registry import ROUTER, installed
 from tebench.running.request import Plan, Request
-from tebench.running.scoring import checked_splits, link_loads, rescaled
+from tebench.training.optimiser import is_trainable
 
 SMALLEST_RATIO = 1e-6
 """Smaller ratios are left out of a routes file, and the rest scaled to sum to 1."""

@@ -9,10 +9,10 @@ import torch
 
 import tebench
 from helpers import method_file, ring_dataset
-from tebench.running import memory
-from tebench.running.clock import Clock
-from tebench.running.guard import _probe, estimate_bytes
+from tebench.measuring import memory
+from tebench.measuring.clock import Clock
 from tebench.running.request import Plan, Request
+from tebench.training.guard import _probe, estimate_bytes
 
 MIB = 2**20
 CPU = torch.device("cpu")

@@ -9,14 +9,14 @@ from pydantic import ValidationError
 
 from tebench.data.dataset import Dataset
 from tebench.errors import TebenchError, describe_invalid
+from tebench.experiments.sweeps.jobs import jobs_of
+from tebench.experiments.sweeps.suite import Block, DatasetFiles, Suite
+from tebench.experiments.sweeps.sweep import Sweep
+from tebench.measuring.feed import Feed
+from tebench.methods.method import Method
 from tebench.progress import progress_bar
 from tebench.results.record import Record
-from tebench.running.feed import Feed
-from tebench.running.method import Method
 from tebench.running.request import Plan, Request
-from tebench.running.sweeps.jobs import jobs_of
-from tebench.running.sweeps.suite import Block, DatasetFiles, Suite
-from tebench.running.sweeps.sweep import Sweep
 
 MLU = "Mean normalized MLU"
 MEMORY = "Peak training memory (MiB)"

@@ -5,8 +5,8 @@ import math
 import torch
 
 from tebench.errors import TebenchError
+from tebench.methods.method import Method
 from tebench.network.problem import Problem
-from tebench.running.method import Method
 
 
 class Diverged(TebenchError):

@@ -2,8 +2,8 @@ from itertools import islice
 
 from helpers import ring_dataset
 from tebench import Options
-from tebench.running.batches import examples, partitioned, training_times
-from tebench.running.feed import Feed
+from tebench.measuring.feed import Feed
+from tebench.training.batches import examples, partitioned, training_times
 
 FEED = Feed(ring_dataset())
 

@@ -6,11 +6,11 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from tebench.errors import TebenchError
+from tebench.experiments.sweeps.cluster import run_on_cluster
+from tebench.experiments.sweeps.jobs import Job, run_key
+from tebench.experiments.sweeps.worker import Outcome, run_job
 from tebench.results.record import Record
 from tebench.results.store import load_records, model_path, save_record
-from tebench.running.sweeps.cluster import run_on_cluster
-from tebench.running.sweeps.jobs import Job, run_key
-from tebench.running.sweeps.worker import Outcome, run_job
 from tebench.storage import writable_folder, write_atomically
 
 SETTLED = ("ok", "not_applicable")

@@ -15,19 +15,19 @@ from typing import NamedTuple
 import psutil
 import torch
 
+from tebench.experiments.sweeps.jobs import Job, run_key
 from tebench.kernels.backends import choose_backend
+from tebench.measuring.environment import describe_environment
+from tebench.measuring.memory import BACKSTOP_SLACK, available_bytes
+from tebench.methods.registry import describe
 from tebench.results.record import Record, Status
 from tebench.results.store import save_record, without_local_paths
-from tebench.running.environment import describe_environment
-from tebench.running.memory import BACKSTOP_SLACK, available_bytes
-from tebench.running.registry import describe
 from tebench.running.request import Plan
 from tebench.running.runner import Run
-from tebench.running.sweeps.jobs import Job, run_key
 from tebench.units import format_bytes, parse_bytes
 
 POLL_SECONDS = 0.2
-PRELOADED = ["tebench.running.sweeps.worker", "torch._dynamo", "torch_geometric.nn"]
+PRELOADED = ["tebench.experiments.sweeps.worker", "torch._dynamo", "torch_geometric.nn"]
 """Imported once in a fork server, so that each run's process starts in milliseconds."""
 
 

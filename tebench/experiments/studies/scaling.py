@@ -5,20 +5,20 @@ from typing import Any
 import torch
 
 from tebench.data.dataset import Dataset
+from tebench.experiments.studies.design import Design
 from tebench.kernels.backends import compile_kernels
-from tebench.optimum.whole_lp import SolverUnavailable
-from tebench.progress import tracked
-from tebench.results.charts import Findings, Panel
-from tebench.running.evaluation import inference_seconds
-from tebench.running.guard import WouldNotFit, check_fits
-from tebench.running.memory import (
+from tebench.measuring.evaluation import inference_seconds
+from tebench.measuring.memory import (
     MemoryMeter,
     allocation_backstop,
     available_bytes,
     is_out_of_memory,
 )
+from tebench.optimum.whole_lp import SolverUnavailable
+from tebench.progress import tracked
+from tebench.results.charts import Findings, Panel
 from tebench.running.request import NotApplicable, Plan
-from tebench.running.studies.design import Design
+from tebench.training.guard import WouldNotFit, check_fits
 
 SIZE, SECONDS, MEMORY = "Candidate paths", "Inference time (s)", "Inference memory (MiB)"
 

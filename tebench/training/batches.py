@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from tebench.errors import TebenchError
+from tebench.measuring.feed import Feed
+from tebench.methods.method import Options
 from tebench.network.paths import Paths
 from tebench.network.problem import Problem
-from tebench.running.feed import Feed
-from tebench.running.method import Options
 
 
 def training_times(feed: Feed, options: Options) -> np.ndarray:

@@ -8,8 +8,8 @@ import numpy as np
 from tebench.data.dataset import Dataset
 from tebench.data.loading import load_dataset
 from tebench.errors import TebenchError
+from tebench.methods.registry import installed
 from tebench.results.record import Record, ScenarioResult
-from tebench.running.registry import installed
 from tebench.running.request import Plan, Request
 from tebench.running.runner import Run
 

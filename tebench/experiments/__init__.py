@@ -1,0 +1,1 @@
+"""Many runs, and tests of methods and records: sweeps, studies, check and verify."""

@@ -1,0 +1,1 @@
+"""Feeding a method, and measuring its scores, time and memory."""

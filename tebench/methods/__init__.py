@@ -1,0 +1,1 @@
+"""What a method is, and how one is found or started."""

@@ -1,0 +1,1 @@
+"""The one trainer, with its optimiser, batches and memory guard."""
