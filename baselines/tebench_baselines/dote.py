@@ -10,7 +10,7 @@ from torch.nn.functional import logsigmoid
 
 import tebench
 from tebench import Problem, Setup
-from tebench_baselines.layers import mlp, safe_divide
+from tebench_baselines.parts.layers import mlp, safe_divide
 
 
 class Dote(tebench.Method):

@@ -5,7 +5,12 @@ from pydantic import Field
 from torch import Tensor
 
 import tebench
-from tebench_baselines.price_iteration import IterationOptions, Observation, PriceIteration, Step
+from tebench_baselines.parts.price_iteration import (
+    IterationOptions,
+    Observation,
+    PriceIteration,
+    Step,
+)
 
 EVIDENCE_POWERS = (4, 16, 64)
 

@@ -6,7 +6,7 @@ from torch import Tensor
 import tebench
 from tebench import Problem
 from tebench_baselines.dote import Dote
-from tebench_baselines.layers import safe_divide
+from tebench_baselines.parts.layers import safe_divide
 
 
 class Figret(Dote):

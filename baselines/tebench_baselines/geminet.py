@@ -10,7 +10,7 @@ from torch.utils.checkpoint import checkpoint
 
 import tebench
 from tebench import Problem, Setup
-from tebench_baselines.layers import (
+from tebench_baselines.parts.layers import (
     log_capacity,
     mlp,
     relative_capacity,

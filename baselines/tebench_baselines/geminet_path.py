@@ -8,8 +8,14 @@ from torch import Tensor, nn
 
 import tebench
 from tebench import Problem, Setup
-from tebench_baselines.layers import last, log_capacity, mlp, relative_capacity, relative_demand
-from tebench_baselines.path_update import refine
+from tebench_baselines.parts.layers import (
+    last,
+    log_capacity,
+    mlp,
+    relative_capacity,
+    relative_demand,
+)
+from tebench_baselines.parts.path_update import refine
 
 ROWS_AT_ONCE = 2**16
 

@@ -12,9 +12,9 @@ from torch_geometric.nn import GCNConv
 
 import tebench
 from tebench import Paths, Problem, Setup
-from tebench_baselines.graphs import batched_topology
-from tebench_baselines.layers import last, mlp, relative_capacity, relative_demand
-from tebench_baselines.path_update import refine
+from tebench_baselines.parts.graphs import batched_topology
+from tebench_baselines.parts.layers import last, mlp, relative_capacity, relative_demand
+from tebench_baselines.parts.path_update import refine
 
 
 class Buckets(NamedTuple):

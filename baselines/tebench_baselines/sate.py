@@ -10,9 +10,9 @@ from torch_geometric.nn import GATConv
 
 import tebench
 from tebench import Paths, Problem, Setup
-from tebench_baselines.graphs import batched_topology, copies_of, link_path_edges
-from tebench_baselines.layers import log_capacity, mlp, relative_capacity, relative_demand
-from tebench_baselines.policy_gradient import GaussianPolicy, PolicyOptions
+from tebench_baselines.parts.graphs import batched_topology, copies_of, link_path_edges
+from tebench_baselines.parts.layers import log_capacity, mlp, relative_capacity, relative_demand
+from tebench_baselines.parts.policy_gradient import GaussianPolicy, PolicyOptions
 
 
 def pair_path_edges(paths: Paths, device: torch.device) -> Tensor:

@@ -9,9 +9,9 @@ from torch_geometric.nn import MessagePassing
 
 import tebench
 from tebench import Paths, Problem, Setup
-from tebench_baselines.graphs import link_path_edges
-from tebench_baselines.layers import log_capacity, mlp, relative_demand
-from tebench_baselines.policy_gradient import GaussianPolicy, PolicyOptions
+from tebench_baselines.parts.graphs import link_path_edges
+from tebench_baselines.parts.layers import log_capacity, mlp, relative_demand
+from tebench_baselines.parts.policy_gradient import GaussianPolicy, PolicyOptions
 
 
 class LinkPathSum(MessagePassing):

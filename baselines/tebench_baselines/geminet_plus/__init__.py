@@ -14,8 +14,8 @@ import tebench
 from tebench import Problem, Setup
 from tebench_baselines.geminet_plus.forecaster import WINDOW, Forecaster
 from tebench_baselines.geminet_plus.router import Router
-from tebench_baselines.layers import safe_divide
-from tebench_baselines.price_iteration import (
+from tebench_baselines.parts.layers import safe_divide
+from tebench_baselines.parts.price_iteration import (
     IterationOptions,
     Observation,
     PriceIteration,

@@ -5,8 +5,8 @@ import torch
 from torch import Tensor, nn
 
 from tebench import Paths, Problem
-from tebench_baselines.layers import mlp, safe_divide
-from tebench_baselines.price_iteration import Response
+from tebench_baselines.parts.layers import mlp, safe_divide
+from tebench_baselines.parts.price_iteration import Response
 
 WINDOW = 12
 HIDDEN = 48

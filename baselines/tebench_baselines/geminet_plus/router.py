@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor, nn
 
-from tebench_baselines.layers import mlp
-from tebench_baselines.price_iteration import Observation, Step
+from tebench_baselines.parts.layers import mlp
+from tebench_baselines.parts.price_iteration import Observation, Step
 
 FEATURES = 12
 STATE = 8

@@ -12,7 +12,7 @@ from torch.nn.functional import mse_loss
 
 import tebench
 from tebench import Problem, Setup
-from tebench_baselines.layers import last, relative_capacity, safe_divide
+from tebench_baselines.parts.layers import last, relative_capacity, safe_divide
 from tebench_baselines.redte.networks import Actors, Critic, Layout
 from tebench_baselines.redte.replay import ReplayBuffer, Transitions
 

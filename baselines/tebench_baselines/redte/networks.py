@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from tebench import Paths, Problem
-from tebench_baselines.layers import mlp
+from tebench_baselines.parts.layers import mlp
 
 ACTOR_LAYERS = (64, 32, 64)
 CRITIC_LAYERS = (128, 32, 64)

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from tebench import Problem
-from tebench_baselines.layers import safe_divide
+from tebench_baselines.parts.layers import safe_divide
 
 Update = Callable[[Tensor, Tensor, Tensor], Tensor]
 """(``[B, P, K, 3]`` features, each path's busiest link, its position) → change of logit."""

@@ -13,7 +13,7 @@ from torch import Tensor
 
 import tebench
 from tebench import Problem, Setup
-from tebench_baselines.layers import log_capacity, relative_capacity, safe_divide
+from tebench_baselines.parts.layers import log_capacity, relative_capacity, safe_divide
 
 BOUND_EVERY = 5
 ROUNDING = 1e-5

@@ -8,7 +8,7 @@ from torch import Tensor
 
 import tebench
 from tebench import Problem
-from tebench_baselines.layers import safe_divide
+from tebench_baselines.parts.layers import safe_divide
 
 ACTION_LIMIT = 10.0
 
