@@ -11,7 +11,6 @@ import pytest
 import tebench
 from helpers import ROOT
 
-LAYERS = ["network", "kernels", "optimum", "data", "scenarios", "results", "running", "cli"]
 STORED = ROOT / "tests/formats"
 
 
@@ -21,15 +20,6 @@ def imports(path):
         for node in ast.walk(ast.parse(path.read_text("utf-8")))
         if isinstance(node, ast.ImportFrom)
     ]
-
-
-def test_imports_point_one_way():
-    for height, layer in enumerate(LAYERS):
-        above = ("tebench_baselines", *(f"tebench.{name}" for name in LAYERS[height + 1 :]))
-        for path in (ROOT / "tebench" / layer).rglob("*.py"):
-            assert not [node.module for node in imports(path) if node.module.startswith(above)], (
-                path
-            )
 
 
 def test_built_in_methods_use_only_the_public_api():
