@@ -12,6 +12,7 @@ import tebench
 from helpers import ROOT
 
 STORED = ROOT / "tests/formats"
+RELEASED = STORED / "release-123b1d1"
 
 
 def imports(path):
@@ -82,3 +83,19 @@ def test_files_of_format_version_1_still_open_whole(cli):
         record.scenarios["base"].per_snapshot, rel=1e-4
     )
     assert cli("sweep", STORED / "suite-1.toml", "--dry-run").out.count("to do") == 4
+
+
+@pytest.mark.parametrize("path", sorted(RELEASED.glob("*.json")), ids=lambda path: path.stem)
+def test_a_released_model_of_every_method_scores_as_it_did(path):
+    record = tebench.Record.load(path)
+    again = tebench.run(
+        record.method,
+        tebench.load_dataset(RELEASED / "card.toml"),
+        steps=0,
+        scenarios=list(record.scenarios),
+        predictor=record.predictor,
+        from_model=path,
+    )
+    assert (again.status, again.parameters) == ("ok", record.parameters)
+    for name, result in record.scenarios.items():
+        assert again.scenarios[name].per_snapshot == pytest.approx(result.per_snapshot, rel=1e-3)
