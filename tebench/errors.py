@@ -7,6 +7,10 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from pydantic import ValidationError
 
+READ_ONLY_ADVICE = (
+    "A method's inputs are read-only: work on a copy, as in `x = x * 2` for `x *= 2`."
+)
+
 
 class TebenchError(Exception):
     """Bad input or a fault in the surroundings. The message names the cause and the fix."""

@@ -27,6 +27,11 @@ def showing_progress(shown: bool = True) -> Iterator[None]:
         _shown.reset(token)
 
 
+def note(text: str) -> None:
+    if _shown.get():
+        console.print(text, soft_wrap=True)
+
+
 @contextmanager
 def progress_bar(title: str) -> Iterator[Update]:
     """Yield a function that moves the bar. Bars opened inside this one stay hidden."""

@@ -46,7 +46,11 @@ def atomic_path(destination: Path) -> Iterator[Path]:
     """Yield a scratch path that replaces ``destination`` only if the block succeeds."""
     scratch = writable_folder(destination.parent) / f".{uuid.uuid4().hex}.part"
     try:
+        scratch.touch()
+        usual_mode = scratch.stat().st_mode
         yield scratch
+        if scratch.stat().st_mode != usual_mode:  # Some writers put a private file in its place.
+            scratch.chmod(usual_mode)
         scratch.replace(destination)
     except OSError as error:
         raise TebenchError(f"Cannot write {destination}: {error.strerror or error}.") from None
@@ -75,8 +79,12 @@ def cached_arrays(kind: str, key: str, build: Callable[[], Arrays]) -> Arrays:
         if stored is not None:
             return stored
         arrays = build()
-        with atomic_path(entry) as scratch, scratch.open("wb") as stream:
-            np.savez(stream, allow_pickle=False, seal=_seal(key, arrays), **arrays)
+        try:
+            with atomic_path(entry) as scratch, scratch.open("wb") as stream:
+                np.savez(stream, allow_pickle=False, seal=_seal(key, arrays), **arrays)
+        except TebenchError:
+            fix = "Free some space, or set TEBENCH_CACHE to another folder."
+            warnings.warn(f"Cannot add to the cache in {cache_root()}. {fix}", stacklevel=1)
         return arrays
 
 

@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -6,6 +7,7 @@ from hypothesis import HealthCheck, settings
 
 from helpers import Result
 from tebench.cli.main import main
+from tebench.measuring import inference
 
 settings.register_profile(
     "seeded",
@@ -25,6 +27,21 @@ def shared_cache(tmp_path_factory):
         if os.environ.get("TEBENCH_DATA"):
             patch.setenv("TEBENCH_DATA", os.path.abspath(os.environ["TEBENCH_DATA"]))
         yield
+
+
+@pytest.fixture(autouse=True)
+def brief_timing(monkeypatch):
+    """No test reads a time, and the full window would add seconds to each run."""
+    monkeypatch.setattr(inference, "WINDOW_SECONDS", 0)
+    monkeypatch.setattr(inference, "FEWEST_ROUNDS", 1)
+
+
+@pytest.fixture
+def interruptible():
+    """A shell starts background jobs with SIGINT ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture(autouse=True)

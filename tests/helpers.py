@@ -13,6 +13,7 @@ import tebench
 from tebench.network.topology import Topology
 
 ROOT = Path(__file__).parent.parent
+CASES = ROOT / "tests/cases"
 SMALL = "topozoo/Abilene"
 seeds = st.integers(0, 10**6)
 

@@ -39,7 +39,7 @@ class Static(tebench.Method):
 
     def __init__(self, options: Any, setup: Setup) -> None:
         super().__init__(options, setup)
-        exists = torch.from_numpy(setup.paths.exists)
+        exists = torch.tensor(setup.paths.exists)
         self.register_buffer("splits", exists / exists.sum(dim=1, keepdim=True))
 
     def prepare(self, training: Iterable[Problem]) -> None:

@@ -10,6 +10,7 @@ import tebench
 from tebench.cli import develop, leaderboard, listing, network, routes, run, study, sweep
 from tebench.cli.shared import tell
 from tebench.errors import TebenchError
+from tebench.interrupts import listening_for_interrupts
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
@@ -45,10 +46,11 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    with warnings.catch_warnings():
+    arguments = sys.argv[1:] if arguments is None else arguments
+    with warnings.catch_warnings(), listening_for_interrupts():
         warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {message}", "yellow")
         try:
-            app(arguments, prog_name="tebench")
+            app(arguments, prog_name="tebench", obj=arguments)
         except TebenchError as error:
             tell(f"Error: {error}", "red")
             sys.exit(2)

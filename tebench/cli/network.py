@@ -20,6 +20,7 @@ def paths(
     directed: shared.Directed = None,
     decimal: shared.Decimal = None,
     day_first: shared.DayFirst = None,
+    both_ways: shared.BothWays = None,
 ) -> None:
     """Find the candidate paths, cache them and count them."""
     from tebench.data.reports import path_report
@@ -47,6 +48,7 @@ def optimum(
     directed: shared.Directed = None,
     decimal: shared.Decimal = None,
     day_first: shared.DayFirst = None,
+    both_ways: shared.BothWays = None,
 ) -> None:
     """Compute each snapshot's optimal MLU, with the lower bound that certifies it."""
     from tebench.data.reports import optimum_report

@@ -47,6 +47,7 @@ def route(
     directed: shared.Directed = None,
     decimal: shared.Decimal = None,
     day_first: shared.DayFirst = None,
+    both_ways: shared.BothWays = None,
 ) -> None:
     """Choose split ratios for one demand matrix, and say how near optimal they are."""
     from tebench.planning import routing
@@ -81,6 +82,7 @@ def score(
     directed: shared.Directed = None,
     decimal: shared.Decimal = None,
     day_first: shared.DayFirst = None,
+    both_ways: shared.BothWays = None,
 ) -> None:
     """Score split ratios that any program made."""
     from tebench.planning import routing

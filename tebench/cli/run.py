@@ -1,5 +1,6 @@
 """`tebench run`."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -23,6 +24,10 @@ def run(
     seed: shared.Seed = 0,
     steps: shared.Steps = None,
     time_budget: shared.TimeBudget = None,
+    converge: shared.Converge = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on from this run's checkpoint in --out.")
+    ] = False,
     batch_size: shared.BatchSize = None,
     target: Annotated[
         list[float] | None, typer.Option(help="A normalized MLU to time; repeatable.")
@@ -40,6 +45,7 @@ def run(
     directed: shared.Directed = None,
     decimal: shared.Decimal = None,
     day_first: shared.DayFirst = None,
+    both_ways: shared.BothWays = None,
 ) -> None:
     """Train a method and score it against the certified optimum."""
     from tebench.results.summary import summary
@@ -52,6 +58,8 @@ def run(
         seed=seed,
         steps=steps,
         time_budget=time_budget,
+        converge=converge,
+        resume=resume,
         batch_size=batch_size,
         targets=target or None,
         settings=shared.parse_settings(settings),
@@ -71,8 +79,23 @@ def run(
         shared.tell(f"Warning: {note}", "yellow")
     if record.status != "ok":
         shared.tell(f"{record.status}: {record.reason}", "red")
-    shared.tell(f"Record: {job.record_path}")
-    if record.model_file:
-        shared.tell(f"Model:  {out / record.model_file}")
-    if record.status != "ok":
-        raise typer.Exit(INTERRUPTED if record.status == "interrupted" else 1)
+    if job.record_path:
+        shared.tell(f"Record: {job.record_path}")
+    model = out / record.model_file if record.model_file else None
+    if model:
+        shared.tell(f"Model:  {model}")
+    if record.status == "interrupted":
+        _tell_how_to_go_on(context.obj, job.checkpoints.exists, model)
+        raise typer.Exit(INTERRUPTED)
+    if record.status != "ok" or not job.record_path:
+        raise typer.Exit(1)
+
+
+def _tell_how_to_go_on(arguments: list[str], can_resume: bool, model: Path | None) -> None:
+    """Whole commands, ready to paste. Of an option given twice, the last counts."""
+    same = ["tebench", *(word for word in arguments if word != "--resume")]
+    if can_resume:
+        shared.tell(f"To go on training:\n  {shlex.join([*same, '--resume'])}")
+    if model:
+        scoring = shlex.join([*same, "--from", str(model), "--steps", "0"])
+        shared.tell(f"To score the best model so far:\n  {scoring}")

@@ -27,6 +27,9 @@ FromModel = Annotated[Path | None, typer.Option("--from", help="A saved model, o
 Seed = Annotated[int, typer.Option(help="Seeds the model and the batches, never the dataset.")]
 Steps = Annotated[int | None, typer.Option(help="Training steps. The default suits the network.")]
 TimeBudget = Annotated[float | None, typer.Option(help="Seconds of training.")]
+Converge = Annotated[
+    bool, typer.Option("--converge", help="Train until validation stops improving.")
+]
 BatchSize = Annotated[int | None, typer.Option(help="Snapshots a step.")]
 MemoryLimit = Annotated[str | None, typer.Option(help="Like 8GiB; 90% of what is free by default.")]
 Predictor = Annotated[str, typer.Option(help="exact, movavg or linreg.")]
@@ -49,6 +52,14 @@ DayFirst = Annotated[
     bool | None,
     typer.Option(
         "--day-first/--month-first", help="How to read 01/02/2024.", rich_help_panel=FILES
+    ),
+]
+BothWays = Annotated[
+    bool | None,
+    typer.Option(
+        "--both-ways/--one-way",
+        help="Whether a demand listed once is sent back too.",
+        rich_help_panel=FILES,
     ),
 ]
 
@@ -78,7 +89,16 @@ def load(context: typer.Context, topo: str | None = None) -> "Dataset":
     """The dataset that the command's options describe. Its notes go to standard error."""
     from tebench.data.loading import load_dataset
 
-    keys = ("traffic", "paths", "k", "default_capacity", "directed", "decimal", "day_first")
+    keys = (
+        "traffic",
+        "paths",
+        "k",
+        "default_capacity",
+        "directed",
+        "decimal",
+        "day_first",
+        "both_ways",
+    )
     options = {key: context.params.get(key) for key in keys}
     dataset = load_dataset(topo or context.params["topo"], **options)
     for note in dataset.notes:

@@ -10,7 +10,7 @@ from tebench.errors import TebenchError
 
 NAMES = "partitions, data-share, operators, iterations, response, scaling or transfer."
 ROWS_SHOWN = 80
-RUN_FIELDS = ("steps", "time_budget", "batch_size", "device", "backend", "memory_limit")
+RUN_FIELDS = ("steps", "time_budget", "converge", "batch_size", "device", "backend", "memory_limit")
 
 
 def study(
@@ -26,6 +26,7 @@ def study(
     seed: shared.Seed = 0,
     steps: shared.Steps = None,
     time_budget: shared.TimeBudget = None,
+    converge: shared.Converge = False,
     batch_size: shared.BatchSize = None,
     settings: shared.Settings = None,
     from_model: shared.FromModel = None,

@@ -45,7 +45,9 @@ def sweep(
                 f"[{len(work.finished)}/{len(work.jobs)}] {job.title}: {record.status}, {detail}"
             )
     except KeyboardInterrupt:
-        shared.tell("Interrupted. Finished runs are kept; the same command resumes.")
+        shared.tell(
+            "Interrupted. Finished runs and a checkpoint are kept; the same command resumes."
+        )
         raise typer.Exit(INTERRUPTED) from None
     shared.tell(f"Done. `tebench leaderboard {work.folder}` shows the results.")
     if work.failures:

@@ -49,9 +49,11 @@ class GraphSection(_Section):
 class TrafficSection(_Section):
     files: list[str] = Field(default_factory=list)
     model: Literal["gravity", "skewed-bursty"] | None = None
+    generated_by: str | None = None
     snapshots: int | None = Field(None, ge=1, le=100_000)
     decimal: Literal[".", ","] | None = None
     day_first: bool | None = None
+    both_ways: bool | None = None
 
     @model_validator(mode="after")
     def _has_one_origin(self) -> Self:
@@ -104,6 +106,8 @@ class Card(_Section):
     def traffic_kind(self) -> str:
         if not self.traffic.files:
             return f"generated ({self.traffic.model or 'gravity'})"
+        if self.traffic.generated_by:
+            return f"generated ({self.traffic.generated_by})"
         return "measured, generated for new nodes" if self.dynamic else "measured"
 
     @model_validator(mode="after")

@@ -23,7 +23,9 @@ from tebench.data.traffic import (
     GeneratedTraffic,
     StoredTraffic,
     gravity_matrix,
+    lists_pairs_once,
     scaled_to_network,
+    sent_both_ways,
     skewed_matrix,
 )
 from tebench.errors import TebenchError, unknown_name
@@ -45,6 +47,7 @@ def load_dataset(
     directed: bool | None = None,
     decimal: str | None = None,
     day_first: bool | None = None,
+    both_ways: bool | None = None,
 ) -> Dataset:
     """Load a dataset by name in any letter case, or from a file, a folder or a networkx graph.
 
@@ -56,8 +59,9 @@ def load_dataset(
         directed: whether a line of a link list is one direction only.
         decimal: ``"."`` or ``","``, for tables whose numbers could be read either way.
         day_first: whether 01/02/2024 is in February, for tables that leave it open.
+        both_ways: whether traffic that lists each pair once is sent back too.
     """
-    reading = Reading(default_capacity, directed, decimal, day_first)
+    reading = Reading(default_capacity, directed, decimal, day_first, both_ways)
     if isinstance(topo, str) and topo.lower().startswith(DYNAMIC_PREFIX):
         source = find_source(topo[len(DYNAMIC_PREFIX) :], reading)
         source = replace(source, name=DYNAMIC_PREFIX + source.name, cluster_count=CLUSTERS)
@@ -74,7 +78,30 @@ def load_dataset(
         source = replace(source, name=f"{source.name}+{Path(paths).name}", tunnels=Path(paths))
     elif k and (k != source.k or source.tunnels):
         source = replace(source, name=f"{source.name}+k{k}", tunnels=None, k=k)
-    return _assemble(source, reading)
+    if both_ways and isinstance(source.traffic, StoredTraffic):
+        source = replace(source, name=f"{source.name}+both-ways")
+    return _assemble(_in_its_directions(source, reading), reading)
+
+
+def _in_its_directions(source: Source, reading: Reading) -> Source:
+    """SNDlib often lists a pair once for traffic that goes both ways, and does not say when."""
+    if not isinstance(source.traffic, StoredTraffic):
+        return source
+    once = lists_pairs_once(source.traffic.matrices)
+    if reading.both_ways and not once:
+        raise TebenchError(
+            "The traffic already has pairs with demand in both directions, which sending it back "
+            "would double. Leave out --both-ways."
+        )
+    if reading.both_ways:
+        return replace(source, traffic=StoredTraffic(sent_both_ways(source.traffic.matrices)))
+    if once and reading.both_ways is None and reading.demands_may_be_undirected:
+        reading.note(
+            "The demands list each pair in one direction only, and are routed that way. If each "
+            "stands for both directions, as is usual in SNDlib, add --both-ways; --one-way "
+            "silences this note."
+        )
+    return source
 
 
 def find_source(topo: "FilePath | nx.Graph", reading: Reading) -> Source:
@@ -85,7 +112,7 @@ def find_source(topo: "FilePath | nx.Graph", reading: Reading) -> Source:
         if card := built_in_cards().get(topo.lower()):
             return _from_card(card, Path(), reading)
         if key := embedded.find_key(topo):
-            return _from_topohub(key)
+            return _from_topohub(key, reading)
     path = Path(topo).expanduser()
     if not os.path.exists(path):
         if path.suffix or not isinstance(topo, str):
@@ -100,12 +127,17 @@ def find_source(topo: "FilePath | nx.Graph", reading: Reading) -> Source:
     return Source(path.name, topology, None if matrices is None else StoredTraffic(matrices))
 
 
-def _from_topohub(key: str) -> Source:
-    topology, matrix = embedded.read_topohub(key)
+def _from_topohub(key: str, reading: Reading) -> Source:
+    (topology, matrix), name = embedded.read_topohub(key), key
+    if matrix is not None and lists_pairs_once(matrix):
+        if reading.both_ways is False:
+            name += "+one-way"
+        else:
+            matrix = sent_both_ways(matrix)  # As topohub routes it.
     base = gravity_matrix(topology) if matrix is None else scaled_to_network(matrix, topology)
     traffic = GeneratedTraffic(base, usual_length(topology), seed=0)
     kinds = embedded.graph_kind(key), embedded.traffic_kind(matrix is not None)
-    return Source(key, topology, traffic, *kinds)
+    return Source(name, topology, traffic, *kinds)
 
 
 def _from_card(card: Card, folder: Path, reading: Reading) -> Source:
@@ -113,6 +145,7 @@ def _from_card(card: Card, folder: Path, reading: Reading) -> Source:
     graph = card.graph
     reading.fall_back_on(default_capacity=graph.default_capacity, directed=graph.directed)
     reading.fall_back_on(decimal=card.traffic.decimal, day_first=card.traffic.day_first)
+    reading.fall_back_on(both_ways=card.traffic.both_ways)
     if graph.file:
         topology = formats.read_topology(files[graph.file], reading)
     else:

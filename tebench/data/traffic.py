@@ -114,6 +114,16 @@ class GeneratedTraffic(Traffic):
         return self.base.nbytes + self._node_scale.nbytes
 
 
+def lists_pairs_once(matrices: np.ndarray) -> bool:
+    """Whether ``[..., N, N]`` has demand, and never in both directions between two nodes."""
+    sends = matrices.reshape(-1, *matrices.shape[-2:]).any(axis=0)
+    return bool(sends.any() and not (sends & sends.T).any())
+
+
+def sent_both_ways(matrices: np.ndarray) -> np.ndarray:
+    return matrices + matrices.swapaxes(-1, -2)
+
+
 def gravity_matrix(topology: Topology) -> np.ndarray:
     """``[N, N]`` demand in proportion to the two nodes' outgoing capacities."""
     mass = topology.outgoing_capacity()

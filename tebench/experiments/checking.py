@@ -15,6 +15,7 @@ from tebench.data.dataset import Dataset
 from tebench.data.loading import load_dataset
 from tebench.errors import TebenchError
 from tebench.measuring.feed import Feed
+from tebench.measuring.inputs import network_unchanged, unchanged
 from tebench.measuring.scoring import checked_splits
 from tebench.methods.method import Method
 from tebench.methods.registry import NamedMethod, describe
@@ -73,14 +74,16 @@ class _Bench:
         if is_trainable(method):
             optimiser = Optimiser(method)
             for _ in range(TRAINING_STEPS):
-                optimiser.step(*feed.example(TIMES), progress=0.0)
+                example = feed.example(TIMES)
+                with unchanged(*example):
+                    optimiser.step(*example)
         return method
 
     def _problem(self, dataset: Dataset | None = None) -> Problem:
         return self.feed.over(dataset or self.feed.dataset).example(TIMES)[0]
 
     def _splits(self, method: Method, problem: Problem) -> np.ndarray:
-        with torch.no_grad():
+        with torch.no_grad(), unchanged(problem):
             return checked_splits(method.eval()(problem), problem.paths, len(problem.demand))
 
     def _untrained_on_full_pairs(self) -> tuple[Method, Problem]:
@@ -115,6 +118,15 @@ class _Bench:
         method = self._trained()
         for scenario in ("failures:1", "failures:7"):
             self._splits(method, self._problem(apply_scenario(scenario, self.feed.dataset)))
+
+    def independent_rows(self) -> None:
+        """Answer each snapshot from its own row: roll, sum or normalise over no batch axis."""
+        method, problem = self._trained(), self._problem()
+        together = self._splits(method, problem)
+        method.eval()  # Only once, so that a method may carry the past from row to row.
+        with torch.no_grad():
+            alone = [method(problem.select(slice(row, row + 1))) for row in range(len(TIMES))]
+        _expect_same(together, checked_splits(torch.cat(alone), problem.paths, len(TIMES)))
 
     def gradients(self) -> None:
         """Keep the loss differentiable: no .detach(), .numpy() or argmax on the way."""
@@ -192,6 +204,7 @@ class _Bench:
             self.fewer_than_k_paths,
             self.zero_demand,
             self.failed_links,
+            self.independent_rows,
             self.gradients,
             self.seeding,
             self.save_and_load,
@@ -219,10 +232,12 @@ def check_method(named: NamedMethod, settings: dict[str, str]) -> Iterator[Outco
         supports.history or not supports.exact_demand
     )
     for predictor in predictors:
-        for check in _Bench(named, settings, predictor).checks():
+        bench = _Bench(named, settings, predictor)
+        for check in bench.checks():
             name = check.__name__.replace("_", " ") + ("" if predictor == EXACT else ", predicted")
             try:
-                check()
+                with network_unchanged(bench.feed.dataset):
+                    check()
                 yield Outcome(name, "pass")
             except _Skip as reason:
                 yield Outcome(name, "skip", str(reason))

@@ -1,5 +1,6 @@
 """Scores a record's saved model again, and compares."""
 
+import math
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from tebench.data.dataset import Dataset
 from tebench.data.loading import load_dataset
 from tebench.errors import TebenchError
 from tebench.methods.registry import installed
-from tebench.results.record import Record, ScenarioResult
+from tebench.results.record import Distribution, Record, ScenarioResult
 from tebench.running.request import Plan, Request
 from tebench.running.runner import Run
 
@@ -46,10 +47,10 @@ def verify(
             predictor=record.predictor,
             seed=record.seed,
             from_model=path.parent / Path(record.model_file).name,
-            references=False,
         )
         method = record.method if record.method in installed() else method_file
-        again = Run(Plan.of(method, request), dataset).execute()
+        references = [name for beside in record.references.values() for name in beside]
+        again = Run(Plan.of(method, request), dataset, references, timed=False).execute()
     except TebenchError as error:
         return Verdict(
             "unverified", f"{error} (--topo, --traffic and --paths give a private dataset)"
@@ -68,7 +69,31 @@ def verify(
                 f"{name}: scores differ; mean {found:.6f}, "
                 f"recorded {claimed.normalized_mlu.mean:.6f}",
             )
-    return Verdict("verified", f"{len(record.scenarios)} scenario(s)")
+    verified = Verdict("verified", f"{len(record.scenarios)} scenario(s)")
+    return _fault_in_references(record, again) or verified
+
+
+def _fault_in_references(record: Record, again: Record) -> Verdict | None:
+    for scenario, beside in record.references.items():
+        for name, claimed in beside.items():
+            if name not in again.references.get(scenario, {}):
+                return Verdict("unverified", f"{scenario}: the reference {name} cannot be scored")
+            found = again.references[scenario][name]
+            if not _references_agree(claimed, found):
+                means = [f"{scores.mean:.6f}" if scores else "none" for scores in (found, claimed)]
+                detail = f"the reference {name} differs; mean {means[0]}, recorded {means[1]}"
+                return Verdict("differs", f"{scenario}: {detail}")
+    return None
+
+
+def _references_agree(claimed: Distribution | None, found: Distribution | None) -> bool:
+    """References are fitted again, so rounding moves them more than it does a saved model."""
+    if claimed is None or found is None:
+        return claimed is found
+    statistics = [list(dict(scores).values()) for scores in (claimed, found)]
+    return math.isclose(claimed.mean, found.mean, rel_tol=TOLERANCE) and np.allclose(
+        statistics[0], statistics[1], rtol=10 * TOLERANCE
+    )
 
 
 def _agree(claimed: ScenarioResult, found: ScenarioResult) -> bool:

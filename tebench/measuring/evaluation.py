@@ -1,6 +1,5 @@
 """Runs a method over snapshots and compares it with their optima."""
 
-import statistics
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,18 +8,15 @@ import torch
 from tebench.data.dataset import Snapshots, Times
 from tebench.data.optima import optima
 from tebench.errors import TebenchError
-from tebench.measuring.clock import Clock
 from tebench.measuring.feed import Feed
-from tebench.measuring.scoring import utilisation
+from tebench.measuring.inputs import unchanged
+from tebench.measuring.scoring import over_optimum, utilisation
 from tebench.methods.method import Method
+from tebench.network.problem import Problem
 from tebench.progress import tracked
 from tebench.results.record import Distribution, ScenarioResult
 
 HOPS_PER_BATCH = 500_000
-TIMED_CALLS = 9
-TIMING_SECONDS = 2.0
-ONE_CALL_SECONDS = 30.0
-"""A call this long needs neither a warm-up nor repeating."""
 
 
 class Evaluation:
@@ -34,31 +30,38 @@ class Evaluation:
         if not self.scored.any():
             raise TebenchError(f"No snapshot of {feed.dataset.name} ({title}) has demand to route.")
 
-    def batches(self, method: Method, title: str | None = None) -> Iterator[Snapshots]:
-        """The snapshots in time order, in batches no costlier than a training step."""
-        affordable = min(256, HOPS_PER_BATCH // self.feed.dataset.paths.hop_count)
-        size = max(1, affordable, min(method.options.batch_size, 8))
-        batches = self.feed.dataset.batches(self.times[self.scored], size)
+    def batches(
+        self, method: Method, title: str | None = None
+    ) -> Iterator[tuple[Snapshots, Problem]]:
+        """The snapshots in time order, with what the method is shown of them."""
+        batches = self.feed.dataset.batches(self.times[self.scored], self._batch_size(method))
         method.eval()
         for batch in tracked(batches, f"Scoring: {title}") if title else batches:
-            yield self.feed.dataset.snapshots(batch)
+            snapshots = self.feed.dataset.snapshots(batch)
+            problem = self.feed.shown(snapshots)
+            with unchanged(problem):
+                yield snapshots, problem
+
+    def _batch_size(self, method: Method) -> int:
+        if self.feed.window:
+            return 1  # A later row's history or forecast would give away this row's demand.
+        affordable = min(256, HOPS_PER_BATCH // self.feed.dataset.paths.hop_count)
+        return max(1, affordable, min(method.options.batch_size, 8))
 
     def normalized(self, mlu: np.ndarray) -> np.ndarray:
         """``[..., T]`` MLUs of the scored snapshots, over the lower bounds of their optima."""
-        return mlu / self.optima.lower_bound[self.scored]
+        return over_optimum(mlu, self.optima.lower_bound[self.scored])
 
     @torch.no_grad()
     def mean(self, method: Method) -> float:
-        parts = [
-            utilisation(method(self.feed.shown(s)), s).max(axis=1) for s in self.batches(method)
-        ]
+        parts = [utilisation(method(shown), s).max(axis=1) for s, shown in self.batches(method)]
         return float(self.normalized(np.concatenate(parts)).mean())
 
     @torch.no_grad()
     def result(self, method: Method, title: str | None = None) -> ScenarioResult:
         mlus, cut_offs, bounds = [], [], []
-        for snapshots in self.batches(method, title or self.title):
-            splits, prices = method.splits_and_prices(self.feed.shown(snapshots))
+        for snapshots, shown in self.batches(method, title or self.title):
+            splits, prices = method.splits_and_prices(shown)
             mlus.append(utilisation(splits, snapshots).max(axis=1))
             cut_offs.append(snapshots.cut_off)
             if prices is not None:
@@ -74,23 +77,6 @@ class Evaluation:
             cut_off_demand=Distribution.of(cut_off),
             certified_ratio=Distribution.of(mlu / proven) if proven.all() else None,
         )
-
-
-@torch.no_grad()
-def inference_seconds(method: Method, feed: Feed, times: Times) -> float:
-    """The median time for one snapshot, with the method's own preprocessing done afresh."""
-    seconds: list[float] = []
-    method.eval()
-    for call in range(TIMED_CALLS + 1):
-        problem = feed.shown(feed.dataset.snapshots([times[call % len(times)]]))
-        feed.operations(problem.paths).forget_derived()
-        clock = Clock(feed.device)
-        with clock.running():
-            method(problem)
-        seconds.append(clock.seconds)
-        if sum(seconds[1:]) > TIMING_SECONDS or seconds[0] > ONE_CALL_SECONDS:
-            break
-    return statistics.median(seconds[1:] or seconds)  # The first call warms the caches.
 
 
 def proven_bounds(prices: torch.Tensor, snapshots: Snapshots) -> np.ndarray:

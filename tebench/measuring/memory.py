@@ -23,16 +23,18 @@ class MemoryMeter:
     """The peak of the blocks run under `watching`, above the level when the meter was made.
 
     On a GPU that is the allocator's peak. On a CPU it is resident memory, plus ``already_held``:
-    the dataset's arrays, which exist before the meter does.
+    the dataset's arrays, which exist before the meter does. ``left_behind`` is what the method
+    took on the device in earlier calls, and still holds.
     """
 
-    def __init__(self, device: torch.device, already_held: int = 0) -> None:
+    def __init__(self, device: torch.device, already_held: int = 0, left_behind: int = 0) -> None:
         self.device, self.on_gpu = device, device.type == "cuda"
         self.kind = "cuda_allocator_peak" if self.on_gpu else "cpu_resident_above_baseline"
         release_free_memory()
         self.baseline = (
             torch.cuda.memory_allocated(device) if self.on_gpu else _resident() - already_held
         )
+        self.baseline -= left_behind
         self.peak_bytes = 0
 
     @contextmanager
@@ -44,6 +46,15 @@ class MemoryMeter:
                 yield
         finally:
             self.peak_bytes = max(self.peak_bytes, peak[0] - self.baseline)
+
+
+def bytes_in_use(device: torch.device) -> int:
+    """What the process holds now, without the libraries' code that it has paged in."""
+    gc.collect()
+    release_free_memory()
+    if device.type == "cuda":
+        return torch.cuda.memory_allocated(device)
+    return _status_bytes("RssAnon") if _STATUS.exists() else _resident()
 
 
 def release_free_memory() -> None:

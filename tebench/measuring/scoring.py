@@ -8,6 +8,7 @@ from tebench.data.optima import optima
 from tebench.errors import TebenchError
 from tebench.kernels.passes import link_sum, live_paths
 from tebench.network.paths import Paths
+from tebench.results.record import LOWEST_SCORE
 
 SUM_TOLERANCE = 1e-4
 
@@ -78,6 +79,18 @@ def utilisation(splits: object, snapshots: Snapshots) -> np.ndarray:
     return link_loads(splits, snapshots) / np.where(snapshots.capacity > 0, snapshots.capacity, 1)
 
 
+def over_optimum(mlu: np.ndarray, lower_bound: np.ndarray) -> np.ndarray:
+    """Normalized MLU. No routing is below the bound, so a score below 1 is a fault."""
+    scores = mlu / lower_bound
+    if (scores < LOWEST_SCORE).any():
+        raise TebenchError(
+            f"A score of {np.nanmin(scores):.6f} is below the certified optimum, which no routing "
+            "can be. Something changed the dataset during the run; if the method did not, please "
+            "report this as a fault of tebench."
+        )
+    return scores
+
+
 def score(dataset: Dataset, splits: ArrayLike, times: Times | None = None) -> np.ndarray:
     """The normalized MLU of split ratios, for each snapshot; NaN where there is no demand.
 
@@ -99,4 +112,4 @@ def score(dataset: Dataset, splits: ArrayLike, times: Times | None = None) -> np
     ]
     ascending, places = np.unique(times, return_inverse=True)
     bound = optima(dataset, ascending).lower_bound[places]
-    return np.array(mlu) / np.where(bound > 0, bound, np.nan)
+    return over_optimum(np.array(mlu), np.where(bound > 0, bound, np.nan))

@@ -117,6 +117,13 @@ class Method(torch.nn.Module):
         """Adam's parameter groups. A group may set its own ``lr``."""
         return [{"params": [weight for weight in self.parameters() if weight.requires_grad]}]
 
+    def training_state(self) -> dict[str, Any]:
+        """What a resumed training needs besides `state_dict`: tensors, numbers and lists."""
+        return {}
+
+    def load_training_state(self, state: dict[str, Any]) -> None:
+        """Take back a `training_state`, whose tensors are now on the CPU."""
+
     def iterates(self, problem: Problem) -> Iterator[Tensor]:
         """The split ratios at each stage of an iterative method, ending with its answer."""
         yield self(problem)

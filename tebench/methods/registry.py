@@ -3,6 +3,7 @@
 import ast
 import importlib.util
 import inspect
+import re
 import sys
 import traceback
 from dataclasses import asdict, dataclass
@@ -10,13 +11,14 @@ from functools import cached_property
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 
-from tebench.errors import TebenchError, unknown_name
+from tebench.errors import READ_ONLY_ADVICE, TebenchError, unknown_name
 from tebench.methods.method import Method
 from tebench.storage import digest
 
 METHODS = "tebench.methods"
 REFERENCES = "tebench.references"
 ROUTER = "tebench.router"
+_WROTE_TO_AN_INPUT = re.compile("is read-only|cannot assign to field|of the written-to tensor")
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,8 @@ def describe(error: BaseException) -> str:
     ]
     located = frames and not isinstance(error, SyntaxError)
     place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if located else ""
-    return f"{type(error).__name__}: {' '.join(str(error).split())[:400]}{place}"
+    advice = f". {READ_ONLY_ADVICE}" if _WROTE_TO_AN_INPUT.search(str(error)) else ""
+    return f"{type(error).__name__}: {' '.join(str(error).split())[:400]}{place}{advice}"
 
 
 def _checked(name: str, candidate: object) -> type[Method]:

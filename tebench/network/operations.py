@@ -28,7 +28,7 @@ class Operations(ABC):
 
     @cached_property
     def exists(self) -> Tensor:
-        return torch.from_numpy(self.paths.exists).to(self.device)
+        return torch.tensor(self.paths.exists, device=self.device)
 
     def pieces(self, count: int) -> list[tuple[slice, "Operations"]]:
         if count <= 1:

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from tebench.network import tree as trees
-from tebench.network.topology import Topology
+from tebench.network.topology import Topology, read_only
 from tebench.network.tree import Branch, Tree
 from tebench.storage import digest
 
@@ -29,6 +29,9 @@ class Paths:
     source: np.ndarray
     target: np.ndarray
     tree: Tree
+
+    def __post_init__(self) -> None:
+        read_only(self.source, self.target, *self.tree)
 
     @classmethod
     def from_branches(cls, topology: Topology, branches: Sequence[Branch]) -> "Paths":
@@ -74,7 +77,7 @@ class Paths:
     @cached_property
     def exists(self) -> np.ndarray:
         """``[P, K]`` False where a pair has fewer than K paths."""
-        return self.tree.leaf != 0
+        return read_only(self.tree.leaf != 0)
 
     @cached_property
     def path_count(self) -> int:
@@ -83,6 +86,12 @@ class Paths:
     @cached_property
     def hop_count(self) -> int:
         return int(self.lengths().sum(dtype=np.int64))
+
+    @property
+    def arrays(self) -> tuple[np.ndarray, ...]:
+        """All that describes the graph and the paths."""
+        graph = (self.topology.tail, self.topology.head, self.topology.capacity)
+        return (*graph, self.source, self.target, self.exists, *self.tree)
 
     @property
     def nbytes(self) -> int:

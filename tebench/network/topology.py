@@ -7,6 +7,13 @@ from functools import cached_property
 import numpy as np
 
 
+def read_only(*arrays: np.ndarray) -> np.ndarray:
+    """Lock arrays that methods can reach and scores depend on. Returns the first."""
+    for array in arrays:
+        array.flags.writeable = False
+    return arrays[0]
+
+
 @dataclass(frozen=True, eq=False)
 class Topology:
     """Named nodes and directed links, with at most one link from a node to another.
@@ -24,6 +31,9 @@ class Topology:
     head: np.ndarray
     capacity: np.ndarray
     aliases: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        read_only(self.tail, self.head, self.capacity)
 
     @classmethod
     def from_links(cls, nodes: Sequence[str], links: Mapping[tuple[int, int], float]) -> "Topology":
@@ -53,7 +63,8 @@ class Topology:
     def cable(self) -> np.ndarray:
         """``[E]`` a number, counted from 0, that the two directions of a link share."""
         low, high = np.minimum(self.tail, self.head), np.maximum(self.tail, self.head)
-        return np.unique(low.astype(np.int64) * self.node_count + high, return_inverse=True)[1]
+        ends = low.astype(np.int64) * self.node_count + high
+        return read_only(np.unique(ends, return_inverse=True)[1])
 
     @cached_property
     def mean_capacity(self) -> float:

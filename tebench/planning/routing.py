@@ -11,7 +11,8 @@ from tebench.data.optima import Optima, optima
 from tebench.data.readers.routes import read_routes
 from tebench.errors import TebenchError
 from tebench.measuring.evaluation import proven_bounds
-from tebench.measuring.scoring import checked_splits, link_loads, rescaled
+from tebench.measuring.inputs import unchanged
+from tebench.measuring.scoring import checked_splits, link_loads, over_optimum, rescaled
 from tebench.methods.registry import ROUTER, installed
 from tebench.running.request import Plan, Request
 from tebench.training.optimiser import is_trainable
@@ -56,7 +57,7 @@ class Routing:
             "snapshot": int(self.snapshots.times[0]),
             "mlu": mlu,
             "lower_bound": self.lower_bound,
-            "normalized_mlu": mlu / self.lower_bound,
+            "normalized_mlu": float(over_optimum(np.array(mlu), np.array(self.lower_bound))),
             "proven_by": self.proven_by,
             "cut_off_demand": float(self.snapshots.cut_off[0]),
             "busiest_links": busiest,
@@ -102,8 +103,9 @@ def route(plan: Plan, dataset: Dataset, time: int, with_optimum: bool = False) -
             )
         earlier = [t for t in dataset.cluster_at(time).times if t < time] or [time]
         method.prepare(feed.actual(dataset.snapshots([t])) for t in earlier)
-    with torch.no_grad():
-        proposed, prices = method.splits_and_prices(feed.shown(snapshots))
+    shown = feed.shown(snapshots)
+    with torch.no_grad(), unchanged(shown):
+        proposed, prices = method.splits_and_prices(shown)
     splits = rescaled(checked_splits(proposed, snapshots.paths, 1), snapshots)[0]
     splits = _summing_to_one(np.where(splits < SMALLEST_RATIO, 0, splits), snapshots)
     if prices is not None and not with_optimum and (bound := proven_bounds(prices, snapshots)[0]):

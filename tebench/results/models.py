@@ -38,7 +38,10 @@ class SavedModel:
         if len({w.untyped_storage().data_ptr() for w in weights.values()}) < len(weights):
             weights = {name: value.clone() for name, value in weights.items()}  # Tied weights.
         with atomic_path(path) as scratch:
-            save_file(weights, scratch, metadata={"tebench": self.info.model_dump_json()})
+            try:
+                save_file(weights, scratch, metadata={"tebench": self.info.model_dump_json()})
+            except SafetensorError as error:
+                raise OSError(str(error)) from None
 
     @classmethod
     def load(cls, path: Path) -> "SavedModel":

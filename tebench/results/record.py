@@ -14,6 +14,9 @@ SCHEMA_VERSION = 1
 Status = Literal[
     "ok", "failed", "diverged", "interrupted", "out_of_memory", "timeout", "not_applicable"
 ]
+StoppedBy = Literal["steps", "time", "converged"]
+LOWEST_SCORE = 1 - 1e-9
+"""The optimum's normalized MLU, less float64 rounding."""
 
 
 class _Part(BaseModel):
@@ -68,6 +71,7 @@ class Record(_Part):
     settings: dict[str, Any] = Field(default_factory=dict)
     searched: list[str] = Field(default_factory=list)
     time_budget: float | None = None
+    converge: bool = False
     started_from: str | None = None
     pretraining: dict[str, Any] | None = None
     environment: Environment
@@ -77,8 +81,10 @@ class Record(_Part):
     peak_memory_bytes: int | None = None
     memory_kind: str | None = None
     steps_taken: int | None = None
+    stopped_by: StoppedBy | None = None
     train_seconds: float | None = None
     inference_seconds: float | None = None
+    warm_inference_seconds: float | None = None
     time_to_performance: dict[str, float | None] = Field(default_factory=dict)
     curve: list[tuple[float, float]] = Field(default_factory=list)
     scenarios_asked: list[str] = Field(default_factory=list)

@@ -1,39 +1,80 @@
 """Where a run's record and model go."""
 
 import itertools
+import json
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from filelock import FileLock, Timeout
 
 from tebench.errors import TebenchError
 from tebench.results.record import Record
-from tebench.storage import writable_folder, write_atomically
+from tebench.storage import digest, writable_folder, write_atomically
 
 
 def slug(*parts: object) -> str:
     return "_".join(re.sub(r"[^\w.+-]+", "-", str(part)).strip("-.")[:60] for part in parts)
 
 
+def training_key(record: Record) -> str:
+    """All that decides what a run learns: data, code, settings, seed, budget and back end."""
+    what = (record.dataset_fingerprint, record.method, record.method_code, record.started_from)
+    how = (record.predictor, record.seed, record.time_budget, record.converge)
+    options = json.dumps([record.config, record.settings], sort_keys=True)
+    return digest(*what, *how, options, record.environment.device, record.environment.backend)
+
+
 @contextmanager
-def reserved_name(folder: Path, record: Record) -> Iterator[Path]:
-    """A record path that no earlier or concurrent run has, so that nothing is overwritten."""
+def reserved_name(folder: Path, record: Record, resuming: str | None = None) -> Iterator[Path]:
+    """A record path that no earlier or concurrent run has, so that nothing is overwritten.
+
+    If a stopped run left a checkpoint with the key ``resuming``, its path is taken over.
+    """
     stem = slug(record.method, record.dataset, record.predictor, f"seed{record.seed}")
     writable_folder(folder, "Choose another with --out.")
+    stopped = list(folder.glob(f"{stem}*.{resuming}.checkpoint")) if resuming else []
+    if stopped:
+        newest = max(stopped, key=lambda file: file.stat().st_mtime)
+        path = newest.with_suffix("").with_suffix(".json")
+        with _claim(path) as is_ours:
+            if not is_ours:
+                raise TebenchError(f"The run of {path} is still going. Stop it before resuming it.")
+            yield path
+        return
     for attempt in itertools.count(1):
         path = folder / (f"{stem}.json" if attempt == 1 else f"{stem}_{attempt}.json")
-        claim = folder / f".{path.name}.claim"
-        try:
-            claim.touch(exist_ok=False)
-        except FileExistsError:
-            continue
-        try:
-            if not path.exists() and not model_path(path).exists():
+        with _claim(path) as is_ours:
+            used = path.exists() or model_path(path).exists()
+            if is_ours and not used and not any(folder.glob(checkpoint_path(path, "*").name)):
                 yield path
                 return
-        finally:
-            claim.unlink(missing_ok=True)
+
+
+@contextmanager
+def _claim(path: Path) -> Iterator[bool]:
+    """A lock, which the system releases however its process ends. A mere file would go stale."""
+    lock = FileLock(path.with_name(f".{path.name}.claim"), timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        yield False
+        return
+    except OSError as error:
+        fix = "Choose another folder with --out."
+        raise TebenchError(f"Cannot write in {path.parent}: {error.strerror}. {fix}") from None
+    try:
+        yield True
+    finally:
+        lock.release()
+        with suppress(OSError):
+            Path(lock.lock_file).unlink()
+
+
+def checkpoint_path(record_path: Path, key: str) -> Path:
+    return record_path.with_suffix(f".{key}.checkpoint")
 
 
 def model_path(record_path: Path) -> Path:
@@ -62,3 +103,12 @@ def load_records(place: Path) -> dict[Path, Record]:
 def without_local_paths(text: str) -> str:
     """Cut absolute paths down to their last part: records are published, and name no machine."""
     return re.sub(r"""(?<![\w:/.])(?:[A-Za-z]:\\|/)(?:[^\s'"/\\]+[/\\])+""", "", text)
+
+
+@contextmanager
+def noting_failure(record: Record, what: str) -> Iterator[None]:
+    """A file that cannot be written, as on a full disk, must not cost the scores."""
+    try:
+        yield
+    except TebenchError as error:
+        record.notes.append(without_local_paths(f"The {what} was not saved. {error}"))

@@ -15,6 +15,13 @@ MEMORY_KINDS = {
     "cuda_allocator_peak": "CUDA allocator",
 }
 ROWS_SHOWN = 20
+DEMAND_BLIND = "fixed"
+NEARLY_SOLVED = 0.01
+ENDINGS = {
+    "steps": ", to the step limit",
+    "time": ", to the time budget",
+    "converged": ", until converged",
+}
 
 
 def new_table(first: str, *others: str, title: str | None = None) -> Table:
@@ -50,7 +57,17 @@ def summary(record: Record) -> Group:
                 f"the method's own prices prove a mean of at most {result.certified_ratio.mean:.4f}"
             )
         parts += [table, "; ".join(facts)]
-    return Group(*parts, "", _costs(record), "")
+    return Group(*parts, *_little_to_win(record), "", _costs(record), "")
+
+
+def _little_to_win(record: Record) -> list[str]:
+    blind = record.references.get("base", {}).get(DEMAND_BLIND)
+    if blind is None or abs(blind.mean - 1) > NEARLY_SOLVED:
+        return []
+    return [
+        f"\n`{DEMAND_BLIND}` never reads the demand, and is within {NEARLY_SOLVED:.0%} of optimal "
+        "here: this task says little about responding to demand."
+    ]
 
 
 def _figures(scores: Distribution) -> list[str]:
@@ -69,14 +86,17 @@ def _costs(record: Record) -> Table:
     table = Table.grid(padding=(0, 2))
     table.add_row("Peak memory", memory)
     table.add_row("Time-to-performance", "; ".join(reached))
-    table.add_row(
-        "Training", f"{format_seconds(record.train_seconds or 0)}, {record.steps_taken:,} steps"
-    )
+    steps = f"{record.steps_taken:,} steps{ENDINGS.get(record.stopped_by or '', '')}"
+    table.add_row("Training", f"{format_seconds(record.train_seconds or 0)}, {steps}")
     if record.pretraining:
         table.add_row("Pretrained", ", ".join(f"{k}: {v}" for k, v in record.pretraining.items()))
     if record.started_from:
         table.add_row("Started from", f"a model trained on {record.started_from}")
-    table.add_row("Inference", f"{format_seconds(record.inference_seconds or 0)} a snapshot")
+    cold, warm = (
+        format_seconds(seconds or 0)
+        for seconds in (record.inference_seconds, record.warm_inference_seconds)
+    )
+    table.add_row("Inference", f"{cold} a snapshot cold, {warm} warm")
     table.add_row("Parameters", f"{record.parameters:,}")
     table.add_row(
         "Ran on",

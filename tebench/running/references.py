@@ -1,44 +1,80 @@
 """The scores shown beside every run, so that a reader sees how much there was to gain."""
 
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
+import torch
 
 from tebench.errors import TebenchError
 from tebench.measuring.evaluation import Evaluation
 from tebench.measuring.feed import Feed
+from tebench.measuring.memory import is_out_of_memory
+from tebench.methods.method import Method
 from tebench.methods.registry import REFERENCES, NamedMethod, find_method, installed
+from tebench.progress import progress_bar
 from tebench.results.record import Distribution
 from tebench.storage import Arrays, cached_arrays, digest
 from tebench.training.batches import training_problems
 
 
-def reference_scores(training: Feed, test: Evaluation) -> dict[str, Distribution | None]:
-    """Score each method of the ``tebench.references`` entry point; None if it does not apply."""
-    scores: dict[str, Distribution | None] = {}
-    for name in installed(REFERENCES):
-        try:
-            reference = find_method(name, REFERENCES)
-            applies = reference.kind.supports.changing_graphs or not training.dataset.changes_graph
-            scores[name] = (
-                Distribution.of(_normalized_mlu(reference, training, test)) if applies else None
-            )
-        except TebenchError as error:
-            warnings.warn(f"The reference {name} is left out: {error}", stacklevel=2)
-    return scores
+class References:
+    """The methods of the ``tebench.references`` entry point, or those of them in ``names``.
 
+    What each takes from the training snapshots is cached, and so is each score.
+    """
 
-def _normalized_mlu(reference: NamedMethod, training: Feed, test: Evaluation) -> np.ndarray:
-    if getattr(reference.kind, "is_certified_solver", False) and not training.window:
-        # The optima's upper bounds are this very solver's routings, already scored.
-        return test.normalized(test.optima.mlu[test.scored])
+    def __init__(self, training: Feed, names: Sequence[str] | None = None) -> None:
+        self.training = training
+        self.names = [name for name in installed(REFERENCES) if names is None or name in names]
 
-    def build() -> Arrays:
-        options = reference.kind.Options(**reference.kind.defaults(training.setup))
-        method = reference.kind(options, training.setup).to(training.device)
-        method.prepare(training_problems(training, options))
-        return {"normalized": np.array(test.result(method, reference.name).per_snapshot)}
+    def scores(self, test: Evaluation) -> dict[str, Distribution | None]:
+        """None for a reference that does not apply."""
+        scores: dict[str, Distribution | None] = {}
+        for name in self.names:
+            try:
+                scores[name] = self._score(find_method(name, REFERENCES), test)
+            except Exception as error:
+                if not (isinstance(error, TebenchError) or is_out_of_memory(error)):
+                    raise
+                warnings.warn(f"The reference {name} is left out: {error}", stacklevel=2)
+        return scores
 
-    datasets = (training.dataset.fingerprint, test.feed.dataset.fingerprint)
-    key = digest(reference.name, reference.code, *datasets, training.predictor, test.times)
-    return cached_arrays("references", key, build)["normalized"]
+    def _score(self, reference: NamedMethod, test: Evaluation) -> Distribution | None:
+        if self.training.dataset.changes_graph and not reference.kind.supports.changing_graphs:
+            return None
+        if getattr(reference.kind, "is_certified_solver", False) and not self.training.window:
+            # The optima's upper bounds are this very solver's routings, already scored.
+            return Distribution.of(test.normalized(test.optima.mlu[test.scored]))
+
+        def build() -> Arrays:
+            result = test.result(self._prepared(reference), reference.name)
+            return {"normalized": np.array(result.per_snapshot)}
+
+        task = (test.feed.dataset.fingerprint, self.training.predictor, test.times)
+        key = digest(self._key(reference), *task)
+        return Distribution.of(cached_arrays("references", key, build)["normalized"])
+
+    def _prepared(self, reference: NamedMethod) -> Method:
+        feed = self.training
+        options = reference.kind.Options(**reference.kind.defaults(feed.setup))
+        method = reference.kind(options, feed.setup).to(feed.device)
+
+        def prepare() -> Arrays:
+            with progress_bar(f"Preparing: {reference.name}"):
+                method.prepare(training_problems(feed, options))
+            return {name: value.cpu().numpy() for name, value in method.state_dict().items()}
+
+        if type(method).prepare is Method.prepare:
+            return method
+        arrays = (
+            cached_arrays("references", self._key(reference), prepare)
+            if method.state_dict()
+            else prepare()
+        )
+        method.load_state_dict({name: torch.from_numpy(value) for name, value in arrays.items()})
+        return method
+
+    def _key(self, reference: NamedMethod) -> str:
+        feed = self.training
+        return digest(reference.name, reference.code, feed.dataset.fingerprint, feed.window)

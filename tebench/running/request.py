@@ -17,6 +17,7 @@ from tebench.methods.registry import NamedMethod, find_method
 from tebench.results.models import SavedModel
 from tebench.scenarios.catalogue import scenario_names
 from tebench.scenarios.predictors import EXACT, WINDOW, predictor_name
+from tebench.training.schedules import Cosine, Schedule, UntilConverged
 from tebench.units import parse_bytes
 
 DEFAULT_TARGETS = (1.01, 1.05, 1.1)
@@ -35,13 +36,14 @@ class Request(BaseModel):
     predictor: str = EXACT
     seed: int = Field(0, ge=0, lt=2**63)
     time_budget: PositiveFloat | None = None
+    converge: bool = False
+    resume: bool = False
     targets: tuple[PositiveFloat, ...] = DEFAULT_TARGETS
     settings: dict[str, Any] = Field(default_factory=dict)
     from_model: Path | None = None
     device: str = "cpu"
     backend: str | None = None
     memory_limit: str | float | None = None
-    references: bool = True
 
     @classmethod
     def of(
@@ -112,6 +114,17 @@ class Plan:
         of_model = {key: value for key, value in stored.items() if key not in Options.model_fields}
         defaults = self.method.kind.defaults(setup)
         return validated_options(self.method, {**defaults, **of_model, **self.request.settings})
+
+    def schedule(self, options: Options, setup: Setup) -> Schedule:
+        request = self.request
+        # A time budget or convergence replaces the default step count, but not the user's.
+        open_ended = (request.time_budget or request.converge) and "steps" not in request.settings
+        limits = (None if open_ended else options.steps, request.time_budget)
+        if not request.converge:
+            return Cosine(*limits, validations=options.validations)
+        kind = self.method.kind
+        usual = kind.defaults(setup).get("steps", kind.Options.model_fields["steps"].default)
+        return UntilConverged(*limits, usual_steps=usual)
 
     def check_applies(self, dataset: Dataset, options: Options) -> None:
         name, supports = self.method.name, self.method.kind.supports

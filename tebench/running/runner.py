@@ -1,36 +1,43 @@
 """One run from request to record: guard, train, score, save."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import torch
+
 from tebench.data.dataset import Dataset
 from tebench.data.loading import load_dataset
-from tebench.kernels.backends import compile_kernels
+from tebench.errors import TebenchError
+from tebench.interrupts import listening_for_interrupts
 from tebench.measuring.environment import describe_environment
-from tebench.measuring.evaluation import Evaluation, inference_seconds
-from tebench.measuring.memory import (
-    MemoryMeter,
-    allocation_backstop,
-    available_bytes,
-    is_out_of_memory,
-)
+from tebench.measuring.evaluation import Evaluation
+from tebench.measuring.inference import inference_time
+from tebench.measuring.inputs import network_unchanged
+from tebench.measuring.memory import MemoryMeter, allocation_backstop, available_bytes
 from tebench.methods.method import Method
-from tebench.methods.registry import describe
-from tebench.optimum.whole_lp import SolverUnavailable
 from tebench.progress import progress_bar, showing_progress
 from tebench.results.models import ModelInfo, SavedModel
-from tebench.results.record import Record, Status
-from tebench.results.store import model_path, reserved_name, save_record, without_local_paths
-from tebench.running.references import reference_scores
-from tebench.running.request import DEFAULT_TARGETS, NotApplicable, Plan, Request
+from tebench.results.record import Record
+from tebench.results.store import (
+    checkpoint_path,
+    model_path,
+    noting_failure,
+    reserved_name,
+    save_record,
+    training_key,
+)
+from tebench.running.failures import record_failure
+from tebench.running.references import References
+from tebench.running.request import DEFAULT_TARGETS, Plan, Request
 from tebench.scenarios.catalogue import BASE, apply_scenario
-from tebench.training.guard import WouldNotFit, check_fits
-from tebench.training.optimiser import Diverged
+from tebench.storage import digest
+from tebench.training.checkpoints import Checkpoints
+from tebench.training.guard import guard
 from tebench.training.trainer import Trainer
-from tebench.units import format_bytes
 
 
 def run(
@@ -42,6 +49,8 @@ def run(
     seed: int = 0,
     steps: int | None = None,
     time_budget: float | None = None,
+    converge: bool = False,
+    resume: bool = False,
     batch_size: int | None = None,
     targets: Sequence[float] = DEFAULT_TARGETS,
     settings: Mapping[str, Any] | None = None,
@@ -63,6 +72,8 @@ def run(
         seed=seed,
         steps=steps,
         time_budget=time_budget,
+        converge=converge,
+        resume=resume,
         batch_size=batch_size,
         targets=targets,
         settings=settings,
@@ -71,6 +82,8 @@ def run(
         backend=backend,
         memory_limit=memory_limit,
     )
+    if resume and out is None:
+        raise TebenchError("resume=True needs `out`, the folder that holds the checkpoint.")
     plan = Plan.of(method, request)
     with showing_progress(progress):
         loaded = dataset if isinstance(dataset, Dataset) else load_dataset(dataset)
@@ -91,6 +104,7 @@ def blank_record(plan: Plan, dataset: Dataset) -> Record:
         seed=plan.request.seed,
         settings=plan.settings,
         time_budget=plan.request.time_budget,
+        converge=plan.request.converge,
         started_from=saved.info.dataset if saved else None,
         environment=describe_environment(plan.device, plan.backend),
         scenarios_asked=plan.scenarios,
@@ -99,115 +113,145 @@ def blank_record(plan: Plan, dataset: Dataset) -> Record:
 
 
 class Run:
-    """Constructing a run checks the request against the dataset; `execute` does the work."""
+    """Constructing a run checks the request against the dataset; `execute` does the work.
 
-    def __init__(self, plan: Plan, dataset: Dataset) -> None:
+    ``references`` names those to score beside the method: by default, all that are installed.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        dataset: Dataset,
+        references: Sequence[str] | None = None,
+        timed: bool = True,
+    ) -> None:
         plan.check_length(dataset)
         self.plan, self.dataset, self.feed = plan, dataset, plan.feed(dataset)
+        self.references, self.timed = references, timed
         self.changed = {name: apply_scenario(name, dataset) for name in plan.scenarios}
         self.options = plan.options(self.feed.setup)
         self.record = blank_record(plan, dataset)
         self.record.config = self.options.model_dump(mode="json")
-        self.method: Method | None = None
         self.record_path: Path | None = None
+        self.checkpoints = Checkpoints()
 
-    def execute(self, folder: Path | None = None) -> Record:
-        with reserved_name(folder, self.record) if folder else nullcontext() as self.record_path:
+    def execute(self, folder: Path | None = None, checkpoint: Path | None = None) -> Record:
+        """``checkpoint`` is one to resume from and keep, in place of the one beside the record."""
+        with listening_for_interrupts(), ExitStack() as claims:
+            if folder:
+                checkpoint = self._reserve(folder, claims, checkpoint)
+            self.checkpoints = Checkpoints(checkpoint)
             try:
                 self._work()
                 self.record.status = "ok"
             except (Exception, KeyboardInterrupt) as error:
                 if os.environ.get("TEBENCH_TRACEBACK"):
                     raise
-                self._record_failure(error)
-            if self.record_path:
-                save_record(self.record, self.record_path)
+                record_failure(self.record, error, self.plan.memory_limit, self.checkpoints.exists)
+            self._store_record()
         return self.record
+
+    def _reserve(self, folder: Path, claims: ExitStack, checkpoint: Path | None) -> Path:
+        request = self.plan.request
+        origin = request.from_model and request.from_model.resolve()
+        key = digest(training_key(self.record), str(origin))[:8]
+        self.record_path = claims.enter_context(
+            reserved_name(folder, self.record, key if request.resume else None)
+        )
+        checkpoint = checkpoint or checkpoint_path(self.record_path, key)
+        if request.resume and not checkpoint.exists():
+            warnings.warn(
+                f"{folder} has no checkpoint of a run with these arguments and this code, so "
+                "training starts from the beginning.",
+                stacklevel=2,
+            )
+        return checkpoint
+
+    def _store_record(self) -> None:
+        path, self.record_path = self.record_path, None
+        if path:
+            with noting_failure(self.record, "record"):
+                save_record(self.record, path)
+                self.record_path = path
+                if self.record.status in ("ok", "diverged"):
+                    self.checkpoints.discard()
 
     def _work(self) -> None:
         plan, split = self.plan, self.dataset.split
         plan.check_applies(self.dataset, self.options)
         cap = plan.memory_limit or available_bytes(plan.device)
-        with progress_bar("Compiling and sizing"):
-            compile_kernels(plan.backend)
-            check_fits(plan.method.kind, self.options, self.feed, cap)
+        with network_unchanged(self.dataset), progress_bar("Compiling and sizing"):
+            left_behind = guard(plan.method.kind, self.options, self.feed, cap)
         validation = Evaluation(self.feed, split.validation, "validation")
         if warning := validation.optima.unit_warning():
             self.record.notes.append(warning)
-        with allocation_backstop(plan.device, cap):
-            method = self._train(validation)
-            for name, changed in self.changed.items():
-                test = Evaluation(self.feed.over(changed), split.test, name)
-                self.record.scenarios[name] = test.result(method)
-                if name == BASE:
-                    self.record.inference_seconds = inference_seconds(
-                        method, test.feed, test.times[test.scored]
-                    )
-                if plan.request.references:
-                    self.record.references[name] = reference_scores(self.feed, test)
+        with network_unchanged(self.dataset), allocation_backstop(plan.device, cap):
+            meter = MemoryMeter(plan.device, self.dataset.nbytes, left_behind)
+            tests = self._score(self._train(validation, meter))
+        references = References(self.feed, self.references)
+        for name, test in tests.items():
+            self.record.references[name] = references.scores(test)
 
-    def _train(self, validation: Evaluation) -> Method:
-        plan, request = self.plan, self.plan.request
-        meter = MemoryMeter(plan.device, already_held=self.dataset.nbytes)
+    def _score(self, method: Method) -> dict[str, Evaluation]:
+        tests, record = {}, self.record
+        for name, changed in self.changed.items():
+            tests[name] = Evaluation(self.feed.over(changed), self.dataset.split.test, name)
+            record.scenarios[name] = tests[name].result(method)
+        if self.timed:
+            base = tests[BASE]
+            record.inference_seconds, record.warm_inference_seconds = inference_time(
+                method, base.feed, base.times[base.scored]
+            )
+        return tests
+
+    def _train(self, validation: Evaluation, meter: MemoryMeter) -> Method:
+        plan = self.plan
         with meter.watching():
-            method = self.method = plan.build(self.options, self.feed)
-        # A time budget replaces the default step count, but not one that the user gave.
-        by_time = request.time_budget and "steps" not in request.settings
-        steps = None if by_time else self.options.steps
-        trainer = Trainer(method, self.feed, validation, meter, steps, request.time_budget)
+            method = plan.build(self.options, self.feed)
+        schedule = plan.schedule(self.options, self.feed.setup)
+        trainer = Trainer(method, validation, meter, schedule, self.checkpoints)
         try:
             if not plan.saved:
                 trainer.prepare()
-            trainer.train(request.seed)
+            if not trainer.takes_steps:
+                first = self.dataset.snapshots(validation.times[validation.scored][:1])
+                with meter.watching(), torch.no_grad():
+                    method.eval()(self.feed.shown(first))
+            trainer.train(plan.request.seed)
         finally:
             self._record_training(trainer)
+            if self.record_path and trainer.history.curve:
+                self._save_model(method, model_path(self.record_path))
         return method
 
     def _record_training(self, trainer: Trainer) -> None:
-        record, method, weights = self.record, trainer.method, trainer.method.state_dict()
+        record, method, history = self.record, trainer.method, trainer.history
         record.parameters = sum(w.numel() for w in method.parameters() if w.requires_grad)
-        record.model_bytes = sum(weight.nbytes for weight in weights.values())
+        record.model_bytes = sum(weight.nbytes for weight in method.state_dict().values())
         record.pretraining = method.pretraining
         record.peak_memory_bytes, record.memory_kind = trainer.meter.peak_bytes, trainer.meter.kind
-        record.steps_taken, record.train_seconds = trainer.steps, trainer.clock.seconds
-        record.curve = trainer.curve
+        record.steps_taken, record.train_seconds = history.steps, trainer.clock.seconds
+        record.curve, record.stopped_by = history.curve, history.stopped_by
         record.time_to_performance = {
-            f"{target:.10g}": next((at for at, score in trainer.curve if score <= target), None)
+            f"{target:.10g}": next((at for at, score in history.curve if score <= target), None)
             for target in self.plan.request.targets
         }
-        if trainer.steps and not trainer.best_step:
+        if history.stopped_by and not history.best_step:
             record.notes.append(
                 "Training never beat the starting weights on validation, so those are kept. "
                 "If they were random, it may have diverged: try a lower learning_rate."
             )
-        if self.record_path and trainer.curve:
-            info = ModelInfo(
-                method=record.method,
-                options=record.config,
-                dataset=record.dataset,
-                paths_fingerprint=self.dataset.paths.fingerprint,
-                window=self.feed.window,
-                pretraining=method.pretraining,
-            )
-            SavedModel(info, weights).save(model_path(self.record_path))
-            record.model_file = model_path(self.record_path).name
 
-    def _record_failure(self, error: BaseException) -> None:
+    def _save_model(self, method: Method, path: Path) -> None:
         record = self.record
-        status: Status = "failed"
-        reason = describe(error)
-        if isinstance(error, KeyboardInterrupt):
-            kept = f"--from {record.model_file} --steps 0 scores the best model so far."
-            status, reason = "interrupted", f"Interrupted. {kept if record.model_file else ''}"
-        elif isinstance(error, NotApplicable | SolverUnavailable):
-            status = "not_applicable"
-        elif isinstance(error, Diverged):
-            status = "diverged"
-        elif isinstance(error, WouldNotFit):
-            status = "out_of_memory"
-            record.peak_memory_bytes, record.memory_kind = error.estimate, "estimate"
-        elif is_out_of_memory(error):
-            limit = f" of {format_bytes(self.plan.memory_limit)}" if self.plan.memory_limit else ""
-            status = "out_of_memory"
-            reason = f"The run went past the memory limit{limit}. Try a smaller --batch-size."
-        record.status, record.reason = status, without_local_paths(reason.strip())
+        info = ModelInfo(
+            method=record.method,
+            options=record.config,
+            dataset=record.dataset,
+            paths_fingerprint=self.dataset.paths.fingerprint,
+            window=self.feed.window,
+            pretraining=method.pretraining,
+        )
+        with noting_failure(record, "model"):
+            SavedModel(info, method.state_dict()).save(path)
+            record.model_file = path.name

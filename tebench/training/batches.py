@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
 from tebench.errors import TebenchError
 from tebench.measuring.feed import Feed
+from tebench.measuring.inputs import unchanged
 from tebench.methods.method import Options
 from tebench.network.paths import Paths
 from tebench.network.problem import Problem
@@ -21,7 +23,9 @@ def training_times(feed: Feed, options: Options) -> np.ndarray:
 def training_problems(feed: Feed, options: Options) -> Iterator[Problem]:
     """One pass over the training snapshots' actual demand, in time order."""
     for batch in feed.dataset.batches(training_times(feed, options), options.batch_size):
-        yield feed.actual(feed.dataset.snapshots(batch))
+        problem = feed.actual(feed.dataset.snapshots(batch))
+        with unchanged(problem):
+            yield problem
 
 
 def partitioned(feed: Feed, options: Options) -> list[Feed]:
@@ -40,8 +44,20 @@ def partitioned(feed: Feed, options: Options) -> list[Feed]:
     return [feed.over(dataset.with_paths(partial(group_of, group))) for group in groups]
 
 
-def examples(feed: Feed, options: Options, seed: int) -> Iterator[tuple[Problem, Problem]]:
-    """Shuffled batches without end, as (what the method sees, what really came)."""
+def examples(
+    feed: Feed, options: Options, seed: int, skip: int = 0
+) -> Iterator[tuple[Problem, Problem]]:
+    """Shuffled batches without end, as (what the method sees, what really came).
+
+    The first ``skip`` are passed over without being loaded.
+    """
+    batches, replayed = divmod(skip, options.replays)
+    for group, batch in islice(_shuffled(feed, options, seed), batches, None):
+        yield from [group.example(batch)] * (options.replays - replayed)
+        replayed = 0
+
+
+def _shuffled(feed: Feed, options: Options, seed: int) -> Iterator[tuple[Feed, np.ndarray]]:
     random = np.random.default_rng(seed)
     feeds, times = partitioned(feed, options), training_times(feed, options)
     while True:
@@ -50,6 +66,4 @@ def examples(feed: Feed, options: Options, seed: int) -> Iterator[tuple[Problem,
             for group in feeds
             for batch in feed.dataset.batches(random.permutation(times), options.batch_size)
         ]
-        for position in random.permutation(len(epoch)):
-            group, batch = epoch[position]
-            yield from [group.example(batch)] * options.replays
+        yield from (epoch[position] for position in random.permutation(len(epoch)))

@@ -1,17 +1,25 @@
 """Estimates a run's memory from small subsets of the pairs, before it can harm the machine."""
 
+import functools
 import weakref
 from collections.abc import Callable
 from typing import Any
 
+import networkx as nx
 import numpy as np
 import torch
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
+from tebench.data.loading import load_dataset
 from tebench.errors import TebenchError
+from tebench.kernels.backends import compile_kernels
 from tebench.measuring.feed import Feed
-from tebench.methods.method import Method, Options
+from tebench.measuring.inputs import unchanged
+from tebench.measuring.memory import bytes_in_use
+from tebench.methods.method import Method, Options, Setup
+from tebench.methods.solving import optimal_splits
+from tebench.network.problem import Problem
 from tebench.training.optimiser import Optimiser, is_trainable
 from tebench.units import format_bytes
 
@@ -85,11 +93,13 @@ def _probe(kind: type[Method], options: Options, feed: Feed) -> int:
         best_weights = [weight.clone() for weight in method.state_dict().values()]
         if options.steps and is_trainable(method):
             optimiser, example = Optimiser(method), feed.example([time] * options.batch_size)
-            for _ in range(2):
-                optimiser.step(*example, progress=1.0, check=False)
+            with unchanged(*example):
+                for _ in range(2):
+                    optimiser.step(*example, rate_share=0.0, check=False)
         else:
-            with torch.no_grad():
-                method.eval()(feed.example([time])[0])
+            problem = feed.example([time])[0]
+            with torch.no_grad(), unchanged(problem):
+                method.eval()(problem)
         del best_weights
     return tensors.peak
 
@@ -106,6 +116,34 @@ def check_fits(kind: type[Method], options: Options, feed: Feed, cap: int) -> in
     advice = _advice(estimate_at, options.batch_size if options.steps else 1, cap)
     needs = f"This run needs an estimated {format_bytes(estimate)} at batch {options.batch_size}"
     raise WouldNotFit(f"{needs}, and the limit is {format_bytes(cap)}. {advice}", estimate)
+
+
+def guard(kind: type[Method], options: Options, feed: Feed, cap: int) -> int:
+    """`check_fits`, returning the bytes that the probes left behind, as in a module's cache.
+
+    The run will find that memory already taken, and its `MemoryMeter` must still count it.
+    """
+    _load_libraries(feed.backend, feed.device)
+    before = bytes_in_use(feed.device)
+    check_fits(kind, options, feed, cap)
+    return max(0, bytes_in_use(feed.device) - before)
+
+
+@functools.cache
+def _load_libraries(backend: str, device: torch.device) -> None:
+    """Probe a trivial method, so that no real one is charged for imports and compiled code."""
+    compile_kernels(backend)
+    triangle = load_dataset(nx.complete_graph(3), np.ones((3, 3)))
+    estimate_bytes(_Trivial, Options(), Feed(triangle, backend=backend, device=device))
+
+
+class _Trivial(Method):
+    def __init__(self, options: Options, setup: Setup) -> None:
+        super().__init__(options, setup)
+        self.layer = torch.nn.Linear(setup.paths.k, setup.paths.k)
+
+    def forward(self, problem: Problem) -> torch.Tensor:
+        return problem.softmax(self.layer(optimal_splits(problem).float()))
 
 
 def _advice(estimate_at: Callable[[int], int], batch_size: int, cap: int) -> str:

@@ -1,6 +1,4 @@
-"""One training step, the same for every method: Adam, cosine decay and gradient clipping."""
-
-import math
+"""One training step, the same for every method: Adam with gradient clipping."""
 
 import torch
 
@@ -26,14 +24,16 @@ class Optimiser:
         self.adam = torch.optim.Adam(groups, lr=method.options.learning_rate, fused=fused)
         self.rates = [group["lr"] for group in self.adam.param_groups]
 
-    def step(self, problem: Problem, actual: Problem, progress: float, check: bool = True) -> None:
-        """Descend once. ``progress`` runs from 0 to 1 over the training."""
+    def step(
+        self, problem: Problem, actual: Problem, rate_share: float = 1.0, check: bool = True
+    ) -> None:
+        """Descend once, at ``rate_share`` of each parameter group's full learning rate."""
         self.method.train()
         loss = self.method.loss(problem, actual)
         loss.backward()
         size = loss.detach()
         for group, rate in zip(self.adam.param_groups, self.rates, strict=True):
-            group["lr"] = rate * (1 + math.cos(math.pi * progress)) / 2
+            group["lr"] = rate * rate_share
             if clip := self.method.options.gradient_clip:
                 size = size + torch.nn.utils.clip_grad_norm_(group["params"], clip)
         if check and not size.isfinite():

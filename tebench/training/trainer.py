@@ -2,38 +2,56 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
 
+from torch import Tensor
+
+from tebench.interrupts import interrupts_held
 from tebench.measuring.clock import Clock
 from tebench.measuring.evaluation import Evaluation
-from tebench.measuring.feed import Feed
+from tebench.measuring.inputs import unchanged
 from tebench.measuring.memory import MemoryMeter
 from tebench.measuring.scoring import NonFiniteSplits
 from tebench.methods.method import Method
 from tebench.network.problem import Problem
-from tebench.progress import progress_bar
+from tebench.progress import note, progress_bar
+from tebench.results.record import StoppedBy
 from tebench.training.batches import examples, training_problems
+from tebench.training.checkpoints import Checkpoints, random_state, set_random_state
 from tebench.training.optimiser import Diverged, Optimiser, is_trainable
+from tebench.training.schedules import Schedule
+
+
+@dataclass
+class History:
+    """How far training has come. ``best_loss`` is a validation score, turned so lower is better."""
+
+    steps: int = 0
+    curve: list[tuple[float, float]] = field(default_factory=list)
+    best_step: int = 0
+    best_loss: float = math.inf
+    best_weights: dict[str, Tensor] = field(default_factory=dict)
+    stopped_by: StoppedBy | None = None
 
 
 class Trainer:
-    """Trains for ``steps`` steps or ``time_budget`` seconds, whichever ends first."""
-
     def __init__(
         self,
         method: Method,
-        feed: Feed,
         validation: Evaluation,
         meter: MemoryMeter,
-        steps: int | None,
-        time_budget: float | None,
+        schedule: Schedule,
+        checkpoints: Checkpoints,
     ) -> None:
-        self.method, self.feed, self.validation, self.meter = method, feed, validation, meter
-        self.step_limit, self.time_budget = steps, time_budget
-        self.clock = Clock(feed.device)
-        self.steps = self.best_step = 0
-        self.curve: list[tuple[float, float]] = []
-        self.best_score = math.inf
-        self.best_weights: dict = {}
+        self.method, self.validation, self.feed = method, validation, validation.feed
+        self.meter, self.schedule, self.checkpoints = meter, schedule, checkpoints
+        self.clock, self.history = Clock(self.feed.device), History()
+        self._can_resume_from_here = True
+
+    @property
+    def takes_steps(self) -> bool:
+        return self.schedule.step_limit != 0 and is_trainable(self.method)
 
     def prepare(self) -> None:
         """Show the method the training snapshots. Loading them is off the clock."""
@@ -52,58 +70,111 @@ class Trainer:
 
     def train(self, seed: int) -> None:
         """Leave the method with its best weights by validation, however training ends."""
-        self._validate()
-        if self.step_limit == 0 or not is_trainable(self.method):
+        if not self.takes_steps:
+            self.history.curve.append((self.clock.seconds, self.validation.mean(self.method)))
+            return
+        optimiser = Optimiser(self.method)
+        self._resume(optimiser)
+        if self.history.stopped_by:
             return
         try:
-            self._descend(seed)
+            self._descend(optimiser, seed)
+        except KeyboardInterrupt:
+            if self._can_resume_from_here and self.history.steps:
+                self._checkpoint(optimiser)
+            raise
         except (Diverged, NonFiniteSplits) as error:
+            if not self.history.curve:
+                raise
             cause = error if isinstance(error, Diverged) else "the split ratios are not finite"
             rate = self.method.options.learning_rate
             raise Diverged(
-                f"Training diverged at step {self.steps + 1}: {cause}. The best model before that "
-                f"is kept. Try --set learning_rate={rate / 10:g}."
+                f"Training diverged at step {self.history.steps + 1}: {cause}. The best model "
+                f"before that is kept. Try --set learning_rate={rate / 10:g}."
             ) from None
         finally:
             self.method.zero_grad()
-            self.method.load_state_dict(self.best_weights)
-            self.best_weights = {}
+            if self.history.best_weights:
+                self.method.load_state_dict(self.history.best_weights)
+                self.history.best_weights = {}
+        self._checkpoint(optimiser)  # Scoring can take longer than training did.
 
-    def _descend(self, seed: int) -> None:
-        options = self.method.options
-        optimiser, batches = Optimiser(self.method), examples(self.feed, options, seed)
+    @property
+    def _position(self) -> tuple[int, float]:
+        return self.history.steps, self.clock.seconds
+
+    def _descend(self, optimiser: Optimiser, seed: int) -> None:
+        batches = examples(self.feed, self.method.options, seed, skip=self.history.steps)
         with progress_bar("Training") as update:
-            for check in range(1, options.validations + 1):
-                # Checks are densest early on, where time-to-performance is decided.
-                due = (check / options.validations) ** 2
-                if self._progress() >= due:
-                    continue
+
+            def show(fraction: float) -> None:
+                best = self.history.best_loss
+                update(fraction, f"step {self.history.steps}, validation {best:.4f}")
+
+            while True:
+                if not self.history.curve or self.schedule.check_is_due(*self._position):
+                    self._validate()
+                if stopped_by := self.schedule.stopped_by(*self._position):
+                    break
                 with self.meter.watching():
-                    while self._progress() < due:
+                    while True:
                         self._step(optimiser, *next(batches))
-                        note = f"step {self.steps}, validation {self.best_score:.4f}"
-                        update(self._progress(), note)
-                self._validate()
-            update(1.0, f"step {self.steps}, validation {self.best_score:.4f}")
+                        show(self.schedule.progress(*self._position))
+                        if self.checkpoints.due or self.schedule.check_is_due(*self._position):
+                            break
+                if self.checkpoints.due:
+                    self._checkpoint(optimiser)
+            show(1.0)
+        self.history.stopped_by = stopped_by
 
     def _step(self, optimiser: Optimiser, problem: Problem, actual: Problem) -> None:
-        # A step count alone sets the decay, so that the clock cannot change the numbers.
-        decay = self.steps / self.step_limit if self.step_limit else self._progress()
-        with self.clock.running():
-            optimiser.step(problem, actual, decay)
-        self.steps += 1
-
-    def _progress(self) -> float:
-        by_steps = self.steps / self.step_limit if self.step_limit else 0.0
-        by_time = self.clock.seconds / self.time_budget if self.time_budget else 0.0
-        if self.step_limit and by_time < 1:
-            return by_steps
-        return min(by_time, 1.0) if self.steps else 0.0
+        rate_share = self.schedule.rate_share(*self._position)
+        with interrupts_held():
+            self._can_resume_from_here = False
+            with unchanged(problem, actual), self.clock.running():
+                optimiser.step(problem, actual, rate_share)
+            self.history.steps += 1
+            self._can_resume_from_here = True
 
     def _validate(self) -> None:
-        score = self.validation.mean(self.method)
-        self.curve.append((self.clock.seconds, score))
-        if score < self.best_score:
-            weights = self.method.state_dict()
-            self.best_weights = {name: value.detach().clone() for name, value in weights.items()}
-            self.best_score, self.best_step = score, self.steps
+        history, before = self.history, random_state(self.feed.device)
+        try:
+            score = self.validation.mean(self.method)
+        finally:  # A validation that is cut short and repeated must not shift later draws.
+            set_random_state(self.feed.device, before)
+        with interrupts_held(however_long=True):
+            history.curve.append((self.clock.seconds, score))
+            self.schedule.observe(*self._position, score)
+            if score < history.best_loss:
+                weights = self.method.state_dict()
+                history.best_weights = {name: w.detach().clone() for name, w in weights.items()}
+                history.best_loss, history.best_step = score, history.steps
+
+    def _checkpoint(self, optimiser: Optimiser) -> None:
+        state: dict[str, Any] = {
+            "history": vars(self.history),
+            "weights": self.method.state_dict(),
+            "seconds": self.clock.seconds,
+            "peak_bytes": self.meter.peak_bytes,
+        }
+        if not self.history.stopped_by:
+            state |= {
+                "schedule": asdict(self.schedule),
+                "adam": optimiser.adam.state_dict(),
+                "method": self.method.training_state(),
+            }
+        self.checkpoints.save(state | {"random": random_state(self.feed.device)})
+
+    def _resume(self, optimiser: Optimiser) -> None:
+        state = self.checkpoints.load()
+        if state is None:
+            return
+        self.history = History(**state["history"])
+        self.method.load_state_dict(state["weights"])
+        self.clock.seconds, self.meter.peak_bytes = state["seconds"], state["peak_bytes"]
+        if not self.history.stopped_by:
+            self.schedule = replace(self.schedule, **state["schedule"])
+            optimiser.adam.load_state_dict(state["adam"])
+            self.method.load_training_state(state["method"])
+        set_random_state(self.feed.device, state["random"])
+        note(f"Resuming from step {self.history.steps:,}.")

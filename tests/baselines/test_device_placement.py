@@ -57,7 +57,7 @@ def test_everything_lives_on_the_chosen_device(name):
         problem, actual = feed.example([20, 21])
         if is_trainable(method):
             method.prepare([actual])
-            Optimiser(method).step(problem, actual, progress=0.0, check=False)
+            Optimiser(method).step(problem, actual, check=False)
         splits, _ = method.eval().splits_and_prices(problem)
     assert splits.device == META and splits.shape == (2, *dataset.paths.exists.shape)
 

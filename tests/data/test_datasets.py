@@ -22,7 +22,8 @@ def test_each_card_states_its_true_size(request, name):
     topology = dataset.paths.topology
     assert (len(set(topology.tail)), topology.link_count) == (card.graph.nodes, card.graph.links)
     assert len(dataset) == card.traffic.snapshots and card.credit and card.source
-    assert dataset.traffic_kind.startswith("measured" if card.traffic.files else "generated")
+    measured = card.traffic.files and name != "b4"
+    assert dataset.traffic_kind.startswith("measured" if measured else "generated")
 
 
 def test_every_embedded_graph_reads():
@@ -31,6 +32,36 @@ def test_every_embedded_graph_reads():
     for key in keys:
         topology, matrix = embedded.read_topohub(key)
         assert topology.link_count and (matrix is not None) == key.startswith("sndlib/")
+
+
+def test_sndlib_matrices_that_list_each_pair_once_go_both_ways():
+    published = {
+        key: embedded.read_topohub(key)[1] for key in embedded.topohub_keys() if "sndlib/" in key
+    }
+    once = [key for key, matrix in published.items() if not (matrix * matrix.T).any()]
+    assert len(once) == 10 and "sndlib/germany50" in once
+    for key in (*once, "sndlib/sun"):
+        base, matrix = tebench.load_dataset(key).traffic.base, published[key]
+        expected = matrix + matrix.T if key in once else matrix
+        assert base / base.sum() == pytest.approx(expected / expected.sum())
+    assert tebench.load_dataset("sndlib/polska", both_ways=False).name == "sndlib/polska+one-way"
+
+
+def test_a_users_sndlib_file_of_that_kind_gets_a_note_and_the_choice(cli):
+    network = (
+        "NODES (\n a ( 0 0 )\n b ( 0 0 )\n)\nLINKS (\n L ( a b ) 10 0 0 0 ( )\n)\n"
+        "DEMANDS (\n D ( a b ) 1 4 UNLIMITED\n{})\n"
+    )
+    once = write("once.txt", network.format(""))
+    notes = [cli("optimum", "--topo", once, *flag).err for flag in ([], ["--one-way"])]
+    assert "--both-ways" in notes[0] and "--both-ways" not in notes[1]
+    matrices = [
+        tebench.load_dataset(once, both_ways=choice).traffic.matrix(0).tolist()
+        for choice in (None, True)
+    ]
+    assert matrices == [[[0, 4], [0, 0]], [[0, 4], [4, 0]]]
+    twice = write("twice.txt", network.format(" E ( b a ) 1 3 UNLIMITED\n"))
+    assert "would double" in cli("optimum", "--topo", twice, "--both-ways").err
 
 
 def test_the_generated_graphs_have_their_shapes():

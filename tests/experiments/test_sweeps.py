@@ -97,6 +97,31 @@ def test_a_killed_sweep_loses_no_finished_run_and_repeats_none(cli, started):
     assert "3 to do" in cli("sweep", path, "--dry-run").err
 
 
+def test_a_terminated_sweep_goes_on_from_the_runs_checkpoint(cli):
+    log, hold = (str(write(name, "").resolve()) for name in ("log", "hold"))
+    method_file(
+        f"if self.training: print(self.calls, file=open({log!r}, 'a'), flush=True)\n"
+        f"if self.calls > 5 and os.path.exists({hold!r}): time.sleep(0.5)\n"
+        "return problem.softmax(logits)"
+    )
+    path = suite(["custom.py"], "converge = true")
+    path.write_text(path.read_text().replace("steps = 4", "steps = 60"))
+
+    def calls():
+        return list(map(int, Path(log).read_text().split()))
+
+    with running("tebench", "sweep", path) as sweep:
+        wait_for(lambda: 6 in calls())
+        sweep.terminate()
+        assert sweep.wait(60) == 130
+    done = max(calls())
+    os.remove(hold)
+    write(log, "")
+    assert cli("sweep", path).code == 0 and max(calls()) == 60 - done
+    assert [(r.steps_taken, r.converge) for r in records()] == [(60, True)]
+    assert not list(Path("runs/suite").glob("*.checkpoint"))
+
+
 def test_a_grid_is_run_whole_and_chosen_on_validation(cli):
     assert (
         cli("sweep", suite(["geminet"], "[runs.grid.geminet]\nlearning_rate = [1e-6, 3e-2]")).code

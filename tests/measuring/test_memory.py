@@ -89,3 +89,16 @@ def test_an_allocation_that_the_estimate_missed_fails_cleanly():
         tebench.run(file, ring_dataset(), steps=10, memory_limit="100MiB").status == "out_of_memory"
     )
     assert torch.empty(2**29).numel()
+
+
+def test_a_method_that_does_not_train_reports_its_inference_peak():
+    file = method_file("torch.ones(200 * 2**18)\nreturn problem.softmax(logits)")
+    assert 190 * MIB < tebench.run(file, ring_dataset(), steps=0).peak_memory_bytes < 240 * MIB
+
+
+def test_memory_kept_at_module_level_counts():
+    file = method_file(
+        "KEPT or KEPT.append(torch.ones(200 * 2**18))\nreturn problem.softmax(logits)",
+        extra="KEPT = []\n",
+    )
+    assert 190 * MIB < tebench.run(file, ring_dataset(), steps=2).peak_memory_bytes < 240 * MIB

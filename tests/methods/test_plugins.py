@@ -34,6 +34,11 @@ def test_a_new_method_is_short_passes_the_check_and_learns(cli):
         ("fewer than k paths", "return logits.softmax(2)", ""),
         ("zero demand", SOFTMAX.format("logits * problem.demand.log()[..., None]"), ""),
         ("failed links", SOFTMAX.format("logits + (0 * problem.capacity.log()).sum()"), ""),
+        (
+            "independent rows",
+            SOFTMAX.format("logits + problem.demand.roll(1, 0)[..., None] * torch.arange(4) * 9"),
+            "",
+        ),
         ("gradients", SOFTMAX.format("logits.detach() + 0 * self.weight"), ""),
         ("seeding", SOFTMAX.format("logits * (1 + 900 * __import__('random').random())"), ""),
         ("save and load", SOFTMAX.format("logits * (1 + self.calls)"), ""),

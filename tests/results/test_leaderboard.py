@@ -66,6 +66,7 @@ def test_failed_missing_and_inapplicable_runs_and_the_references_are_shown():
     assert {label: row.status for label, row in rows.items()} == {
         **{"a": "ok", "b": "timeout", "c": "missing"},
         **{"uniform": "ok", "static": "not_applicable", "shortest": "missing", "lp": "missing"},
+        "fixed": "missing",
     }
 
 
@@ -96,6 +97,7 @@ def test_costs_from_other_hardware_are_left_out():
     "difference",
     [
         {"time_budget": 9.0},
+        {"converge": True},
         {"method_code": "new"},
         {"config": {"width": 2}},
         {"started_from": "Elsewhere"},
@@ -208,6 +210,21 @@ def test_verify_accepts_a_true_record_and_catches_an_edited_one(cli):
     path.write_text(json.dumps(content))
     result = cli("leaderboard", "--verify")
     assert result.code == 1 and "differs" in result.out and "failures:1" in result.out
+
+
+def test_verify_checks_the_references_too(cli):
+    cli("run", "--method", "shortest", "--topo", SMALL)
+    path = next(Path("runs").glob("*.json"))
+    content = json.loads(path.read_text())
+    content["references"]["base"]["fixed"]["mean"] += 0.01
+    path.write_text(json.dumps(content))
+    result = cli("leaderboard", "--verify")
+    assert result.code == 1 and "the reference fixed differs" in result.out
+
+
+def test_a_stored_score_below_one_is_no_result():
+    rows = rows_of([record("a", 0.9), record("b", 1.2)])
+    assert (rows["a"].status, rows["b"].mark) == ("failed", "best")
 
 
 def test_verify_runs_a_method_file_only_when_told_to(cli):

@@ -1,6 +1,5 @@
 import getpass
 import os
-import signal
 import socket
 from pathlib import Path
 
@@ -200,26 +199,6 @@ def test_history_is_the_last_twelve_matrices_oldest_first():
     )
     assert problem.history[0].numpy() == pytest.approx(demands[8:20], rel=1e-6)
     assert actual.demand[0].numpy() == pytest.approx(demands[20], rel=1e-6)
-
-
-@pytest.fixture
-def interruptible():
-    """A shell starts background jobs with SIGINT ignored."""
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, before)
-
-
-def test_ctrl_c_keeps_the_best_model_so_far(cli, interruptible):
-    file = method_file(
-        "if self.calls == 40: signal.raise_signal(signal.SIGINT)\nreturn problem.softmax(logits)"
-    )
-    common = ("run", "--method", file, "--topo", SMALL, "--json")
-    stopped = cli(*common, "--steps", 100, "--set", "learning_rate=0.05")
-    assert stopped.code == 130 and stopped.json["status"] == "interrupted"
-    scores = [score for _, score in stopped.json["curve"]]
-    resumed = cli(*common, "--steps", 0, "--from", f"runs/{stopped.json['model_file']}").json
-    assert resumed["curve"][0][1] == pytest.approx(min(scores)) and min(scores) < scores[0]
 
 
 def test_a_diverging_loss_is_reported_as_such(cli):

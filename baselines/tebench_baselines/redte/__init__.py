@@ -72,6 +72,13 @@ class RedTE(tebench.Method):
         critic = {"params": list(self.critic.parameters()), "lr": self.options.critic_learning_rate}
         return [{"params": list(self.actors.parameters())}, critic]
 
+    def training_state(self) -> dict[str, Any]:
+        return {"updates": self.updates, "replay": self.replay.state()}
+
+    def load_training_state(self, state: dict[str, Any]) -> None:
+        self.updates = state["updates"]
+        self.replay.load_state(state["replay"], self.demand_unit.device)
+
     def forward(self, problem: Problem) -> Tensor:
         return last(splits for _, splits in self.control(problem, noise=0.0))
 

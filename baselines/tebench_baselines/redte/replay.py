@@ -1,6 +1,6 @@
 """RedTE's replay buffer."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -28,6 +28,13 @@ class ReplayBuffer:
         for stored, column in zip(self.columns, batch, strict=True):
             stored[rows] = column[:count]
         self.written += count
+
+    def state(self) -> dict[str, Any]:
+        return {"written": self.written, "columns": self.columns}
+
+    def load_state(self, state: dict[str, Any], device: torch.device) -> None:
+        self.written = state["written"]
+        self.columns = [column.to(device) for column in state["columns"]]
 
     def sample(self, count: int) -> Transitions:
         rows = torch.randint(

@@ -55,7 +55,7 @@ def read_network(path: Path, reading: Reading) -> tuple[Topology, np.ndarray | N
     else:
         return read_link_list(path, text, reading), None
     topology = sndlib.topology_of(path, network, reading)
-    return topology, sndlib.matrix_of(path, network.demands, topology) if network.demands else None
+    return topology, sndlib.matrix_of(path, network, topology, reading) if network.demands else None
 
 
 def read_traffic(
@@ -114,10 +114,10 @@ def _read_traffic_file(path: Path, topology: Topology, reading: Reading) -> np.n
         return read_hist(path, text, nodes)
     if start.startswith("<"):
         return sndlib.matrix_of(
-            path, sndlib.from_xml(path, parse_xml(path, text)).demands, topology
+            path, sndlib.from_xml(path, parse_xml(path, text)), topology, reading
         )
     if _SNDLIB_NATIVE.search(start):
-        return sndlib.matrix_of(path, sndlib.from_native(path, text).demands, topology)
+        return sndlib.matrix_of(path, sndlib.from_native(path, text), topology, reading)
     if _REPETITA.search(start):
         return repetita.read_demands(path, text, nodes)
     return read_traffic_table(path, text, topology, reading)

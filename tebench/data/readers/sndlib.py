@@ -113,10 +113,11 @@ def topology_of(path: Path, network: Network, reading: Reading) -> Topology:
     return build_topology(path, network.nodes, links, reading, directed=False)
 
 
-def matrix_of(path: Path, demands: list[Demand], topology: Topology) -> np.ndarray:
+def matrix_of(path: Path, network: Network, topology: Topology, reading: Reading) -> np.ndarray:
     """``[1, N, N]``. A pair listed twice gets the sum."""
+    reading.demands_may_be_undirected = True
     nodes, matrices = NodeFinder(topology, path), empty_matrices(path, 1, topology.node_count)
-    for source, target, value, line in demands:
+    for source, target, value, line in network.demands:
         pair = (0, nodes.index(source, line), nodes.index(target, line))
         matrices[pair] += quantity(value, "demand", path, line)
     return matrices

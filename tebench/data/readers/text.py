@@ -32,7 +32,9 @@ class Reading:
     directed: bool | None = None
     decimal: str | None = None
     day_first: bool | None = None
+    both_ways: bool | None = None
     notes: tuple[str, ...] = ()
+    demands_may_be_undirected: bool = False
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

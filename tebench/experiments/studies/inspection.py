@@ -34,11 +34,8 @@ def iterations(design: Design) -> Findings:
         name, method, feed = design.loaded(*model, dataset)
         test = Evaluation(feed, dataset.split.test, "test")
         mlu = [
-            [
-                utilisation(splits, snapshots).max(axis=1)
-                for splits in method.iterates(feed.shown(snapshots))
-            ]
-            for snapshots in test.batches(method, name)
+            [utilisation(splits, snapshots).max(axis=1) for splits in method.iterates(shown)]
+            for snapshots, shown in test.batches(method, name)
         ]
         for iteration, scores in enumerate(test.normalized(np.concatenate(mlu, axis=1))):
             rows.append({"Method": name, "Iteration": iteration, MLU: float(scores.mean())})

@@ -6,8 +6,7 @@ import torch
 
 from tebench.data.dataset import Dataset
 from tebench.experiments.studies.design import Design
-from tebench.kernels.backends import compile_kernels
-from tebench.measuring.evaluation import inference_seconds
+from tebench.measuring.inference import inference_time
 from tebench.measuring.memory import (
     MemoryMeter,
     allocation_backstop,
@@ -18,7 +17,7 @@ from tebench.optimum.whole_lp import SolverUnavailable
 from tebench.progress import tracked
 from tebench.results.charts import Findings, Panel
 from tebench.running.request import NotApplicable, Plan
-from tebench.training.guard import WouldNotFit, check_fits
+from tebench.training.guard import WouldNotFit, guard
 
 SIZE, SECONDS, MEMORY = "Candidate paths", "Inference time (s)", "Inference memory (MiB)"
 
@@ -48,14 +47,13 @@ def _costs(plan: Plan, dataset: Dataset) -> dict[str, Any]:
     options = plan.options(feed.setup)
     try:
         plan.check_applies(dataset, options)
-        compile_kernels(plan.backend)
-        check_fits(plan.method.kind, options, feed, cap)
-        meter = MemoryMeter(plan.device, already_held=dataset.paths.nbytes)
+        left_behind = guard(plan.method.kind, options, feed, cap)
+        meter = MemoryMeter(plan.device, dataset.paths.nbytes, left_behind)
         with allocation_backstop(plan.device, cap):
             with meter.watching(), torch.no_grad():
                 method = plan.build(options, feed).eval()
                 method(feed.shown(dataset.snapshots(dataset.split.test[:1])))
-            seconds = inference_seconds(method, feed, dataset.split.test)
+            seconds = inference_time(method, feed, dataset.split.test).cold
     except (NotApplicable, SolverUnavailable):
         return {SECONDS: None, MEMORY: None, "Status": "not_applicable"}
     except Exception as error:

@@ -58,7 +58,10 @@ def transfer(design: Design) -> Findings:
     for method, model in design.models(design.datasets[0]):
         for files in design.datasets:
             record = Run(
-                design.plan(method, from_model=model, steps=0, references=False), files.load()
+                design.plan(method, from_model=model, steps=0),
+                files.load(),
+                references=(),
+                timed=False,
             ).execute()
             if record.status == "not_applicable":
                 raise TebenchError(str(record.reason))

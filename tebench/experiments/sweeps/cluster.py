@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
 
 from tebench.errors import TebenchError
 from tebench.experiments.sweeps.jobs import Job
@@ -11,7 +12,7 @@ from tebench.methods.registry import describe
 CONNECT_SECONDS = 10
 
 
-def run_on_cluster(jobs: list[Job], scheduler: str) -> Iterator[tuple[Job, Outcome]]:
+def run_on_cluster(jobs: list[Job], scheduler: str, records: Path) -> Iterator[tuple[Job, Outcome]]:
     """Yield outcomes as they arrive. Dask gives a lost worker's job to another."""
     try:
         import distributed
@@ -32,7 +33,7 @@ def run_on_cluster(jobs: list[Job], scheduler: str) -> Iterator[tuple[Job, Outco
                 "Runs that share a worker disturb each other's times. Use --nthreads 1.",
                 stacklevel=2,
             )
-        pending = {client.submit(run_job, job, pure=False): job for job in jobs}
+        pending = {client.submit(run_job, job, records, pure=False): job for job in jobs}
         for future in distributed.as_completed(list(pending), loop=client.loop):
             job = pending.pop(future)
             if future.cancelled():

@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +10,7 @@ from tebench.data.dataset import Dataset
 from tebench.errors import unknown_name
 from tebench.experiments.sweeps.suite import Block, DatasetFiles, Suite, beside
 from tebench.results.record import Record
-from tebench.results.store import slug
+from tebench.results.store import slug, training_key
 from tebench.running.request import NotApplicable, Plan, Request
 from tebench.running.runner import Run
 from tebench.storage import digest
@@ -53,11 +52,8 @@ class Job:
 
 
 def run_key(record: Record) -> str:
-    """All that decides a run's numbers: data, code, settings, seed, budget and back end."""
-    what = (record.dataset_fingerprint, record.method, record.method_code, record.started_from)
-    how = (record.predictor, record.seed, record.time_budget, sorted(record.scenarios_asked))
-    options = json.dumps([record.config, record.settings], sort_keys=True)
-    return digest(*what, *how, options, record.environment.device, record.environment.backend)
+    """All that decides a run's numbers."""
+    return digest(training_key(record), sorted(record.scenarios_asked))
 
 
 def jobs_of(suite: Suite, folder: Path) -> list[Job]:

@@ -43,6 +43,7 @@ class Block(_Section):
     seeds: list[int] = Field([0], min_length=1)
     steps: int | None = None
     time_budget: PositiveFloat | None = None
+    converge: bool = False
     batch_size: int | None = None
     targets: list[float] | None = None
     device: str = "cpu"

@@ -10,7 +10,7 @@ from tebench.experiments.sweeps.cluster import run_on_cluster
 from tebench.experiments.sweeps.jobs import Job, run_key
 from tebench.experiments.sweeps.worker import Outcome, run_job
 from tebench.results.record import Record
-from tebench.results.store import load_records, model_path, save_record
+from tebench.results.store import load_records, model_path, noting_failure, save_record
 from tebench.storage import writable_folder, write_atomically
 
 SETTLED = ("ok", "not_applicable")
@@ -62,16 +62,18 @@ class Sweep:
             (job, Outcome(job.blank)) for job in self.pending if job.blank.status in SETTLED
         ]
         if scheduler and self.pending:
-            yield from run_on_cluster(self.pending, scheduler)
+            yield from run_on_cluster(self.pending, scheduler, self.folder.resolve())
         for job in self.pending:
-            yield job, run_job(job)
+            yield job, run_job(job, self.folder.resolve())
 
     def _store(self, job: Job, outcome: Outcome) -> Record:
         """The record goes last: once it exists, the run counts as finished."""
         path, (record, model) = self.folder / job.file_name, outcome
         if model is not None:
-            write_atomically(model_path(path), model)
-            record.model_file = model_path(path).name
+            record.model_file = None
+            with noting_failure(record, "model"):
+                write_atomically(model_path(path), model)
+                record.model_file = model_path(path).name
         save_record(record, path)
         self.finished[job.key] = record
         return record

@@ -16,6 +16,7 @@ import psutil
 import torch
 
 from tebench.experiments.sweeps.jobs import Job, run_key
+from tebench.interrupts import GRACE_SECONDS
 from tebench.kernels.backends import choose_backend
 from tebench.measuring.environment import describe_environment
 from tebench.measuring.memory import BACKSTOP_SLACK, available_bytes
@@ -24,6 +25,7 @@ from tebench.results.record import Record, Status
 from tebench.results.store import save_record, without_local_paths
 from tebench.running.request import Plan
 from tebench.running.runner import Run
+from tebench.storage import cache_folder
 from tebench.units import format_bytes, parse_bytes
 
 POLL_SECONDS = 0.2
@@ -44,22 +46,28 @@ def ended(job: Job, status: Status, reason: str) -> Outcome:
     )
 
 
-def run_job(job: Job) -> Outcome:
+def run_job(job: Job, records: Path) -> Outcome:
+    """``records`` is the sweep's folder. A worker that cannot see it checkpoints in its cache."""
+    shelf = records if records.is_dir() else cache_folder("checkpoints")
+    checkpoint = (shelf / job.file_name).with_suffix(".checkpoint")
     context = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
     context.set_forkserver_preload(PRELOADED)
     # Dask marks its workers as daemons, which multiprocessing forbids to have children.
     multiprocessing.current_process().daemon = False
     with tempfile.TemporaryDirectory(prefix="tebench-") as name:
         folder = Path(name)
-        process = context.Process(target=_work, args=(job, folder, dict(os.environ)))  # type: ignore[attr-defined]
+        process = context.Process(target=_work, args=(job, folder, checkpoint, dict(os.environ)))  # type: ignore[attr-defined]
         process.start()
         try:
             stopped = _supervise(job, process)
+        except KeyboardInterrupt:
+            _let_it_checkpoint(process)
+            raise
         finally:
             process.kill()
             process.join()
-        if records := list(folder.glob("*.json")):
-            return _collect(job, Record.load(records[0]), folder)
+        if left := list(folder.glob("*.json")):
+            return _collect(job, Record.load(left[0]), folder)
     outcome = stopped or _crashed(job, process.exitcode)
     outcome.record.environment = describe_environment(
         *choose_backend(job.request.device, job.request.backend)
@@ -85,6 +93,16 @@ def _supervise(job: Job, process: BaseProcess) -> Outcome | None:
     return None
 
 
+def _let_it_checkpoint(process: BaseProcess) -> None:
+    # multiprocessing would ask the fork server, which a signal to the whole job has ended too.
+    deadline = time.monotonic() + 2 * GRACE_SECONDS
+    with suppress(psutil.Error):
+        run = psutil.Process(process.pid)
+        run.terminate()
+        while run.status() != psutil.STATUS_ZOMBIE and time.monotonic() < deadline:
+            time.sleep(POLL_SECONDS)
+
+
 def _crashed(job: Job, code: int | None) -> Outcome:
     how = (
         f"on signal {signal.Signals(-code).name}"
@@ -105,14 +123,15 @@ def _collect(job: Job, record: Record, folder: Path) -> Outcome:
     return Outcome(record)
 
 
-def _work(job: Job, folder: Path, environment: dict[str, str]) -> None:
+def _work(job: Job, folder: Path, checkpoint: Path, environment: dict[str, str]) -> None:
     os.environ.clear()
     os.environ.update(environment)  # The fork server's own dates from its start.
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the sweep's to handle.
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     try:
-        Run(Plan.of(job.method, job.request), job.dataset.load()).execute(folder)
+        Run(Plan.of(job.method, job.request), job.dataset.load()).execute(folder, checkpoint)
     except Exception as error:
         save_record(ended(job, "failed", describe(error)).record, folder / "failed.json")
 

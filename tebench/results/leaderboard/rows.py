@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.stats import t as student
 
-from tebench.results.record import Distribution, Record
+from tebench.results.record import LOWEST_SCORE, Distribution, Record
 from tebench.storage import digest
 
 MISSING = "missing"
@@ -81,7 +81,7 @@ def rows_of(records: Iterable[Record], scenario: str, machine: str) -> list[Row]
             label_of(record),
             record.method_code,
             record.time_budget,
-            json.dumps(fixed, sort_keys=True),
+            json.dumps(fixed | ({"converge": True} if record.converge else {}), sort_keys=True),
         )
         choice = ", ".join(f"{key}={record.config.get(key)}" for key in record.searched)
         entrants[entrant][choice][record.seed] = record
@@ -96,7 +96,9 @@ def rows_of(records: Iterable[Record], scenario: str, machine: str) -> list[Row]
         if labels[label] > 1:
             first = runs[0]
             length = (
-                f"{first.time_budget:g} s"
+                "to convergence"
+                if first.converge
+                else f"{first.time_budget:g} s"
                 if first.time_budget
                 else f"{first.config.get('steps')} steps"
             )
@@ -114,12 +116,15 @@ def _validation(records: Iterable[Record]) -> float:
 
 
 def _row(label: str, runs: list[Record], scenario: str, machine: str) -> Row:
-    row = Row(runs[0].method, label, time_budget=runs[0].time_budget)
+    row = Row(runs[0].method, label, time_budget=None if runs[0].converge else runs[0].time_budget)
     good = [run for run in runs if run.status == "ok" and scenario in run.scenarios]
     if not good:
         row.status = runs[0].status if runs[0].status != "ok" else MISSING
         if runs[0].memory_kind == "estimate":
             row.peak_memory_bytes = runs[0].peak_memory_bytes
+        return row
+    if any(min(run.scenarios[scenario].per_snapshot) < LOWEST_SCORE for run in good):
+        row.status, row.notes = "failed", ["a score below 1, which no routing can have"]
         return row
     means = [run.scenarios[scenario].normalized_mlu.mean for run in good]
     pooled = Distribution.of(np.concatenate([run.scenarios[scenario].per_snapshot for run in good]))

@@ -1,0 +1,112 @@
+"""When training validates, how its learning rate falls, and when it ends."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from tebench.results.record import StoppedBy
+
+LEAST_GAIN = 2e-4
+"""A smaller relative gain in validation is no improvement."""
+RATE_FALL = 0.3
+PLATEAUS = 4
+"""The rate falls at each plateau but the last, which ends training."""
+CHECKS_A_PLATEAU = 4
+PLATEAU_SHARE = 0.25
+"""A plateau lasts at least this share of the steps before it, so slow learners get their time."""
+SHORTEST_PLATEAU = 16
+
+
+@dataclass
+class Schedule(ABC):
+    """Its fields are all of its state, so that a checkpoint can hold it."""
+
+    step_limit: int | None
+    time_budget: float | None
+    checked_step: int = 0
+
+    def check_is_due(self, steps: int, seconds: float) -> bool:
+        wanted = self.stopped_by(steps, seconds) or self._wants_check(steps, seconds)
+        return steps > self.checked_step and bool(wanted)
+
+    def observe(self, steps: int, seconds: float, score: float) -> None:
+        """Take note of a validation score, of which lower is better."""
+        self.checked_step = steps
+
+    def stopped_by(self, steps: int, seconds: float) -> StoppedBy | None:
+        if self.step_limit is not None and steps >= self.step_limit:
+            return "steps"
+        return "time" if steps and self.time_budget and seconds >= self.time_budget else None
+
+    def progress(self, steps: int, seconds: float) -> float:
+        """From 0 to 1. A step count alone sets it, so that the clock cannot change the numbers."""
+        if self.step_limit:
+            return steps / self.step_limit
+        return min(seconds / self.time_budget, 1.0) if self.time_budget else 0.0
+
+    @abstractmethod
+    def rate_share(self, steps: int, seconds: float) -> float:
+        """The share of the full learning rate for the next step."""
+
+    @abstractmethod
+    def _wants_check(self, steps: int, seconds: float) -> bool: ...
+
+
+@dataclass
+class Cosine(Schedule):
+    """Training of a set length, with the rate decaying to zero along a cosine."""
+
+    validations: int = 1
+    next_check: int = 1
+
+    def rate_share(self, steps: int, seconds: float) -> float:
+        return (1 + math.cos(math.pi * self.progress(steps, seconds))) / 2
+
+    def observe(self, steps: int, seconds: float, score: float) -> None:
+        super().observe(steps, seconds, score)
+        while steps and self._wants_check(steps, seconds):
+            self.next_check += 1
+
+    def _wants_check(self, steps: int, seconds: float) -> bool:
+        # Checks are densest early on, where time-to-performance is decided.
+        return self.progress(steps, seconds) >= (self.next_check / self.validations) ** 2
+
+
+@dataclass
+class UntilConverged(Schedule):
+    """Training until validation stops improving. The limits only cut it short.
+
+    Attributes:
+        usual_steps: the method's default on this network, which says how fast it tends to learn.
+        calm_since: the step of the last improvement, or of the last fall in the rate.
+    """
+
+    usual_steps: int = 0
+    score_to_beat: float = math.inf
+    calm_since: int = 0
+    plateaus: int = 0
+
+    def rate_share(self, steps: int, seconds: float) -> float:
+        return RATE_FALL**self.plateaus
+
+    def observe(self, steps: int, seconds: float, score: float) -> None:
+        super().observe(steps, seconds, score)
+        if score < self.score_to_beat:
+            self.score_to_beat, self.calm_since = score * (1 - LEAST_GAIN), steps
+        elif steps - self.calm_since >= self._plateau_steps:
+            self.plateaus, self.calm_since = self.plateaus + 1, steps
+
+    def stopped_by(self, steps: int, seconds: float) -> StoppedBy | None:
+        return "converged" if self.plateaus == PLATEAUS else super().stopped_by(steps, seconds)
+
+    def progress(self, steps: int, seconds: float) -> float:
+        return max(super().progress(steps, seconds), self.plateaus / PLATEAUS)
+
+    @property
+    def _plateau_steps(self) -> float:
+        return max(SHORTEST_PLATEAU, self.usual_steps / 2, PLATEAU_SHARE * self.calm_since)
+
+    def _wants_check(self, steps: int, seconds: float) -> bool:
+        # The first checks come sooner, where time-to-performance is decided.
+        usual = self._plateau_steps / CHECKS_A_PLATEAU
+        return steps - self.checked_step >= min(usual, max(usual / 8, self.checked_step / 2))

@@ -1,0 +1,76 @@
+import pytest
+
+import tebench
+from helpers import method_file, ring_dataset
+from tebench.results.record import Record
+from tebench.training.schedules import Cosine, UntilConverged
+
+RING = ring_dataset()
+SOFTMAX = "return problem.softmax(logits)"
+
+
+def follow(schedule, score_at, seconds_a_step=1.0):
+    """The steps at which it checks, the rate of each step, and why it ends."""
+    checks, rates, steps = [], [], 0
+    schedule.observe(0, 0.0, score_at(0))
+    while not (ending := schedule.stopped_by(steps, steps * seconds_a_step)):
+        rates.append(schedule.rate_share(steps, steps * seconds_a_step))
+        steps += 1
+        if schedule.check_is_due(steps, steps * seconds_a_step):
+            schedule.observe(steps, steps * seconds_a_step, score_at(steps))
+            checks.append(steps)
+    return checks, rates, ending
+
+
+def test_the_cosine_checks_at_the_squares():
+    checks, rates, ending = follow(Cosine(16, None, validations=4), lambda step: 1.0)
+    assert (checks, ending) == ([1, 4, 9, 16], "steps")
+    assert (rates[0], rates[8]) == pytest.approx((1, 0.5))
+
+
+def test_a_flat_score_lowers_the_rate_three_times_and_then_stops():
+    _, rates, ending = follow(UntilConverged(None, None, usual_steps=200), lambda step: 1.5)
+    assert ending == "converged" and 400 <= len(rates) <= 500
+    assert sorted(set(rates), reverse=True) == pytest.approx([1, 0.3, 0.09, 0.027])
+
+
+def test_training_goes_on_at_the_full_rate_while_the_score_improves():
+    _, rates, _ = follow(
+        UntilConverged(None, None, usual_steps=200), lambda step: 1 + max(0, 1 - step / 5000)
+    )
+    assert rates[5000] == 1 and len(rates) > 10_000
+
+
+def test_the_speed_of_the_machine_changes_nothing():
+    slow, fast = (
+        follow(UntilConverged(None, 1e9, usual_steps=50), lambda step: 1 + 1 / (1 + step), pace)
+        for pace in (100, 0.001)
+    )
+    assert slow == fast
+
+
+def test_a_cap_only_cuts_convergence_short(cli):
+    file = method_file(
+        SOFTMAX, extra="    class Options(tebench.Options):\n        steps: int = 40\n"
+    )
+    whole, capped, timed = (
+        tebench.run(file, RING, converge=True, settings={"learning_rate": 0.1}, **cap)
+        for cap in ({}, {"steps": 30}, {"time_budget": 1e-6})
+    )
+    assert [r.stopped_by for r in (whole, capped, timed)] == ["converged", "steps", "time"]
+    assert whole.converge and whole.steps_taken > 80 and capped.steps_taken == 30
+    shared = len(capped.curve) - 1
+    assert [score for _, score in capped.curve[:shared]] == [s for _, s in whole.curve[:shared]]
+    assert Record.model_validate_json(whole.model_dump_json()) == whole
+
+
+def test_without_the_flag_the_record_says_what_ended_the_run():
+    endings = [
+        tebench.run(method, RING, **limit).stopped_by
+        for method, limit in (
+            ("geminet", {"steps": 2}),
+            ("geminet", {"time_budget": 1e-6}),
+            ("uniform", {"converge": True}),
+        )
+    ]
+    assert endings == ["steps", "time", None]
