@@ -1,19 +1,20 @@
 """When training validates, how its learning rate falls, and when it ends."""
 
 import math
+import statistics
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from tebench.results.record import StoppedBy
 
-LEAST_GAIN = 2e-4
+LEAST_GAIN = 5e-4
 """A smaller relative gain in validation is no improvement."""
-RATE_FALL = 0.3
+RATE_FALL = 0.5
 PLATEAUS = 4
 """The rate falls at each plateau but the last, which ends training."""
-CHECKS_A_PLATEAU = 4
-PLATEAU_SHARE = 0.25
-"""A plateau lasts at least this share of the steps before it, so slow learners get their time."""
+CHECKS_A_PLATEAU = 5
+PLATEAU_SHARE = 0.5
+"""A plateau lasts at least this share of the steps up to the last gain: slow learners get time."""
 SHORTEST_PLATEAU = 16
 
 
@@ -29,9 +30,10 @@ class Schedule(ABC):
         wanted = self.stopped_by(steps, seconds) or self._wants_check(steps, seconds)
         return steps > self.checked_step and bool(wanted)
 
-    def observe(self, steps: int, seconds: float, score: float) -> None:
-        """Take note of a validation score, of which lower is better."""
+    def observe(self, steps: int, seconds: float, score: float) -> bool:
+        """Take a validation score, lower being better. True asks to go back to the best weights."""
         self.checked_step = steps
+        return False
 
     def stopped_by(self, steps: int, seconds: float) -> StoppedBy | None:
         if self.step_limit is not None and steps >= self.step_limit:
@@ -62,10 +64,10 @@ class Cosine(Schedule):
     def rate_share(self, steps: int, seconds: float) -> float:
         return (1 + math.cos(math.pi * self.progress(steps, seconds))) / 2
 
-    def observe(self, steps: int, seconds: float, score: float) -> None:
-        super().observe(steps, seconds, score)
+    def observe(self, steps: int, seconds: float, score: float) -> bool:
         while steps and self._wants_check(steps, seconds):
             self.next_check += 1
+        return super().observe(steps, seconds, score)
 
     def _wants_check(self, steps: int, seconds: float) -> bool:
         # Checks are densest early on, where time-to-performance is decided.
@@ -78,23 +80,31 @@ class UntilConverged(Schedule):
 
     Attributes:
         usual_steps: the method's default on this network, which says how fast it tends to learn.
-        calm_since: the step of the last improvement, or of the last fall in the rate.
+        recent: the last few validation scores, whose median must improve.
+        calm_since: the step of the last gain, or of the last fall in the rate.
     """
 
     usual_steps: int = 0
     score_to_beat: float = math.inf
+    recent: list[float] = field(default_factory=list)
+    last_gain: int = 0
     calm_since: int = 0
     plateaus: int = 0
 
     def rate_share(self, steps: int, seconds: float) -> float:
         return RATE_FALL**self.plateaus
 
-    def observe(self, steps: int, seconds: float, score: float) -> None:
+    def observe(self, steps: int, seconds: float, score: float) -> bool:
         super().observe(steps, seconds, score)
-        if score < self.score_to_beat:
-            self.score_to_beat, self.calm_since = score * (1 - LEAST_GAIN), steps
+        self.recent = [*self.recent, score][-CHECKS_A_PLATEAU:]
+        # One lucky check would set a record that steady progress takes a long time to beat.
+        if (level := statistics.median(self.recent)) < self.score_to_beat:
+            self.score_to_beat = level * (1 - LEAST_GAIN)
+            self.last_gain = self.calm_since = steps
         elif steps - self.calm_since >= self._plateau_steps:
             self.plateaus, self.calm_since = self.plateaus + 1, steps
+            return self.last_gain > 0  # A method that gets worse at first keeps what it learned.
+        return False
 
     def stopped_by(self, steps: int, seconds: float) -> StoppedBy | None:
         return "converged" if self.plateaus == PLATEAUS else super().stopped_by(steps, seconds)
@@ -104,7 +114,9 @@ class UntilConverged(Schedule):
 
     @property
     def _plateau_steps(self) -> float:
-        return max(SHORTEST_PLATEAU, self.usual_steps / 2, PLATEAU_SHARE * self.calm_since)
+        steps = max(SHORTEST_PLATEAU, PLATEAU_SHARE * max(self.usual_steps, self.last_gain))
+        # A lower rate that helps at all does so soon.
+        return steps if self.calm_since == self.last_gain else steps / 2
 
     def _wants_check(self, steps: int, seconds: float) -> bool:
         # The first checks come sooner, where time-to-performance is decided.

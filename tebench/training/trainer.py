@@ -144,11 +144,12 @@ class Trainer:
             set_random_state(self.feed.device, before)
         with interrupts_held(however_long=True):
             history.curve.append((self.clock.seconds, score))
-            self.schedule.observe(*self._position, score)
             if score < history.best_loss:
                 weights = self.method.state_dict()
                 history.best_weights = {name: w.detach().clone() for name, w in weights.items()}
                 history.best_loss, history.best_step = score, history.steps
+            if self.schedule.observe(*self._position, score):
+                self.method.load_state_dict(history.best_weights)
 
     def _checkpoint(self, optimiser: Optimiser) -> None:
         state: dict[str, Any] = {

@@ -30,8 +30,8 @@ def test_the_cosine_checks_at_the_squares():
 
 def test_a_flat_score_lowers_the_rate_three_times_and_then_stops():
     _, rates, ending = follow(UntilConverged(None, None, usual_steps=200), lambda step: 1.5)
-    assert ending == "converged" and 400 <= len(rates) <= 500
-    assert sorted(set(rates), reverse=True) == pytest.approx([1, 0.3, 0.09, 0.027])
+    assert ending == "converged" and 250 <= len(rates) <= 300
+    assert sorted(set(rates), reverse=True) == pytest.approx([1, 1 / 2, 1 / 4, 1 / 8])
 
 
 def test_training_goes_on_at_the_full_rate_while_the_score_improves():
@@ -58,7 +58,7 @@ def test_a_cap_only_cuts_convergence_short(cli):
         for cap in ({}, {"steps": 30}, {"time_budget": 1e-6})
     )
     assert [r.stopped_by for r in (whole, capped, timed)] == ["converged", "steps", "time"]
-    assert whole.converge and whole.steps_taken > 80 and capped.steps_taken == 30
+    assert whole.converge and whole.steps_taken > 50 and capped.steps_taken == 30
     shared = len(capped.curve) - 1
     assert [score for _, score in capped.curve[:shared]] == [s for _, s in whole.curve[:shared]]
     assert Record.model_validate_json(whole.model_dump_json()) == whole
