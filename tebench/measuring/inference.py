@@ -15,7 +15,7 @@ from tebench.methods.method import Method
 from tebench.network.problem import Problem
 
 WINDOW_SECONDS = 2.0
-FEWEST_ROUNDS = 7
+FEWEST_ROUNDS = 25
 """Slow calls lengthen the window to this many rounds, but not beyond `LONGEST_SECONDS`."""
 LONGEST_SECONDS = 15.0
 SNAPSHOTS = 5
