@@ -12,7 +12,7 @@ def main(names: list[str]) -> None:
         converged = tebench.run("geminet", name, converge=True)
         longer = tebench.run("geminet", name, steps=2 * (converged.steps_taken or 0))
         for record in (tebench.run("geminet", name), converged, longer):
-            score = record.scenarios["base"].normalized_mlu.mean
+            score = record.scenarios["base"].normalized.mean
             print(f"{name}: {score:.4f} at step {record.steps_taken}, by {record.stopped_by}")
 
 

@@ -1,35 +1,70 @@
-"""The certified solver's time and gap on each dataset, and its speed against the whole LP."""
+"""The certified solver's time and gap, and its speed against the whole LP."""
 
 import statistics
+import time
+from collections.abc import Callable, Iterable
 from functools import partial
+from typing import Any
+
+import networkx as nx
+import numpy as np
 
 import tebench
-from measuring import seconds, side_by_side
-from tebench.optimum.certified import solve
-from tebench.optimum.whole_lp import solve_whole
+from measuring import side_by_side
+from tebench.objectives import FLOW, MLU
+from tebench.optimum.all_paths import AllPaths
+from tebench.optimum.pricing import Instance
 
-DATASETS = ("GEANT", "MetaWEB-PoD", "Cogentco", "KDL", "KDL-teal", "MetaWEB-ToR-like", "ASN")
+DATASETS = (
+    "GEANT",
+    "MetaWEB-PoD",
+    "Cogentco",
+    "KDL",
+    "KDL-hard",
+    "KDL-teal",
+    "MetaWEB-ToR-like",
+    "ASN",
+)
 SNAPSHOTS = 3
 
 
-def main() -> None:
-    for name in DATASETS:
-        dataset = tebench.load_dataset(name)
-        instances = list(dataset.snapshots(dataset.split.test[:SNAPSHOTS]).instances())
-        instances[0].respond(instances[0].per_capacity)
-        solutions: list = []
-        times = [seconds(lambda i=i, s=solutions: s.append(solve(i))) for i in instances]  # type: ignore[misc]
-        gap = max(solution.mlu / solution.lower_bound - 1 for solution in solutions)
-        print(f"{name}: median {statistics.median(times):.3f} s, largest gap {gap:.0e}", flush=True)
-    dataset = tebench.load_dataset("Cogentco")
-    instance = next(dataset.snapshots(dataset.split.test[:1]).instances())
-    (ours,), whole = side_by_side(partial(solve, instance)), list[float]()
-    theirs = seconds(lambda: whole.append(solve_whole(instance).mlu))
-    difference = abs(whole[0] / solve(instance).mlu - 1)
+def instances(name: str, **choices: Any) -> list[Instance]:
+    dataset = tebench.load_dataset(name, **choices)
+    return list(dataset.snapshots(dataset.split.test[:SNAPSHOTS]).instances())
+
+
+def regular_graph(nodes: int) -> Instance:
+    demand = np.random.default_rng(0).uniform(0.9, 1.1, (nodes, nodes))
+    dataset = tebench.load_dataset(nx.random_regular_graph(8, nodes, seed=0), demand)
+    return next(dataset.snapshots([0]).instances())
+
+
+def report(title: str, solve: Callable[[Instance], Any], cases: Iterable[Instance]) -> None:
+    times, gaps = [], []
+    for instance in cases:
+        start = time.perf_counter()
+        value, bound, *_ = solve(instance)
+        times.append(time.perf_counter() - start)
+        gaps.append(abs(value / bound - 1))
     print(
-        f"Cogentco: {ours * 1e3:.1f} ms, whole LP {theirs:.1f} s, "
-        f"{theirs / ours:.0f}x, difference {difference:.0e}"
+        f"{title}: median {statistics.median(times):.3f} s, largest gap {max(gaps):.0e}", flush=True
     )
+
+
+def main() -> None:
+    for objective, load in ((MLU, None), (FLOW, 2)):
+        for name in DATASETS[: -1 if load else None]:
+            report(f"{name}, {objective.name}", objective.solve, instances(name, load=load))
+        instance = instances("Cogentco", load=load)[0]
+        (ours,), start = side_by_side(partial(objective.solve, instance)), time.perf_counter()
+        difference = abs(objective.solve(instance, "highs")[0] / objective.solve(instance)[0] - 1)
+        whole = time.perf_counter() - start - ours
+        print(
+            f"Cogentco, whole LP: {whole:.1f} s, {whole / ours:.0f}x, difference {difference:.0e}"
+        )
+    report("KDL, all paths", MLU.solve, map(AllPaths.of, instances("KDL")))
+    for nodes in (150, 200, 300):
+        report(f"8-regular, {nodes} nodes", MLU.solve, [regular_graph(nodes)])
 
 
 if __name__ == "__main__":

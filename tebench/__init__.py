@@ -20,10 +20,10 @@ if TYPE_CHECKING:
     from tebench.errors import TebenchError
     from tebench.measuring.feed import make_problem
     from tebench.measuring.scoring import score
-    from tebench.methods.method import Method, Options, Setup, Supports, mlu_loss
+    from tebench.methods.method import Method, Options, Setup, Supports
     from tebench.methods.solving import optimal_splits
     from tebench.network.paths import Paths
-    from tebench.network.problem import Problem
+    from tebench.network.problem import Problem, mlu_loss
     from tebench.results.record import Record
     from tebench.running.runner import run
 
@@ -57,7 +57,7 @@ _HOMES = {
     "TebenchError": "errors",
     "load_dataset": "data.loading",
     "make_problem": "measuring.feed",
-    "mlu_loss": "methods.method",
+    "mlu_loss": "network.problem",
     "optimal_splits": "methods.solving",
     "run": "running.runner",
     "score": "measuring.scoring",

@@ -10,7 +10,10 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import tebench
+from tebench.kernels.passes import live_paths
+from tebench.network.finding import find_paths
 from tebench.network.topology import Topology
+from tebench.optimum.pricing import Instance
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests/cases"
@@ -43,6 +46,14 @@ def random_topology(seed, nodes=8, density=0.35):
         if tail != head:
             links[tail, head] = random.uniform(1, 10)
     return Topology.from_links([str(node) for node in range(nodes)], links)
+
+
+def random_instance(seed):
+    """Some links have failed, some pairs are silent, and demands span orders of magnitude."""
+    random, paths = np.random.default_rng(seed), find_paths(random_topology(seed, density=0.45))
+    capacity = paths.topology.capacity * (random.random(paths.topology.link_count) > 0.15)
+    demand = random.lognormal(0, 1.5, paths.pair_count) * (random.random(paths.pair_count) > 0.2)
+    return Instance(paths, capacity, demand * live_paths(paths, capacity[None])[0].any(axis=1))
 
 
 def ring_graph(nodes=7, seed=0, scale=1.0):
@@ -87,6 +98,14 @@ def scipy_optimum(paths, capacity, demand):
     )
     assert answer.success
     return answer.fun
+
+
+def scipy_flow(paths, capacity, demand):
+    """The most that can be delivered, by the dense LP in path flows."""
+    on_links = incidence(paths).reshape(paths.exists.size, -1).T
+    of_pairs = np.repeat(np.eye(paths.pair_count), paths.k, axis=1)
+    limits = np.r_[capacity, demand]
+    return -linprog(-1.0 * paths.exists.ravel(), np.r_[on_links, of_pairs], limits).fun
 
 
 def method_file(body, name="custom.py", extra=""):

@@ -68,10 +68,8 @@ def test_a_wheel_holds_everything_and_works_outside_the_checkout():
 
 def test_files_of_format_version_1_still_open_whole(cli):
     record = tebench.Record.load(STORED / "record-1.json")
-    assert (
-        record.model_dump(mode="json").items()
-        >= json.loads((STORED / "record-1.json").read_text()).items()
-    )
+    stored = json.loads((STORED / "record-1.json").read_text())
+    assert record.model_dump(mode="json", exclude_unset=True) == stored
     again = tebench.run(
         "geminet",
         tebench.load_dataset(STORED / "card-1.toml"),

@@ -16,14 +16,14 @@ from tebench import Problem, Setup
 MOST_DEMANDS = 250_000_000
 """A longer trace is thinned evenly to this many values, which take 1 GB."""
 PATHS_A_STEP = 200_000
-RECENT_STEPS = 20
-AS_GOOD_AS_OPTIMAL = 1.0002
+CHECK_EVERY, RECENT_CHECKS = 3, 8
+AS_GOOD_AS_OPTIMAL = 2e-4
 
 
 class Fixed(tebench.Method):
-    """The one split with the least mean normalized MLU over the training matrices."""
+    """The one split with the best mean score over the training matrices."""
 
-    supports = tebench.Supports(changing_graphs=False, any_units=True)
+    supports = tebench.Supports(changing_graphs=False, any_units=True, objectives=("mlu", "flow"))
     splits: Tensor
 
     class Options(tebench.Options):
@@ -48,57 +48,56 @@ class Fixed(tebench.Method):
         return self.splits.expand(len(problem.demand), -1, -1)
 
     def prepare(self, training: Iterable[Problem]) -> None:
-        """The problem is convex. Descend on a smoothed form of it, which sharpens as it goes."""
-        trace = _at_optimal_mlu_of_one(training)
-        if not len(trace.demand):
+        """Descend on the loss, in a smoothed form that sharpens as it goes."""
+        (trace, optima), options = _with_optima(training), self.options
+        if not len(optima):
             return
-        options = self.options
-        logits = torch.zeros_like(self.splits.T, memory_format=torch.contiguous_format)
-        adam = torch.optim.Adam([logits.requires_grad_()], betas=(0.9, 0.99), eps=1e-20, fused=True)
-        batches, scores = _batches(trace, options.batch_size), deque[float](maxlen=RECENT_STEPS)
+        # K comes first in memory, where a softmax over it is several times faster.
+        logits = self.splits.new_zeros(1, *self.splits.T.shape).requires_grad_()
+        adam = torch.optim.Adam([logits], betas=(0.9, 0.99), eps=1e-20, fused=True)
+        batches, excess = _batches(optima, options.batch_size), deque[float](maxlen=RECENT_CHECKS)
         for step in range(options.rounds):
-            batch, progress = next(batches), step / options.rounds
-            sharpness = options.first_sharpness ** (1 - progress) * options.sharpness**progress
+            rows, progress = next(batches), step / options.rounds
+            batch, sharpness = trace.select(rows), self._sharpness(progress)
             with torch.enable_grad():
-                utilisation = batch.utilisation(batch.link_loads(_splits(logits, batch)))
-                (sharpness * utilisation).logsumexp(dim=1).mean().div(sharpness).backward()
-            scores.append(float(utilisation.detach().amax(dim=1).mean()))
-            if len(scores) == RECENT_STEPS and max(scores) < AS_GOOD_AS_OPTIMAL:
-                break
+                splits = batch.ratios(logits.mT).contiguous()
+                batch.loss(splits, sharpness, optima[rows]).backward()
+            if step % CHECK_EVERY == 0:
+                excess.append(float((batch.value(splits.detach()) / optima[rows] - 1).abs().mean()))
+                if len(excess) == RECENT_CHECKS and max(excess) < AS_GOOD_AS_OPTIMAL:
+                    break
             decay = (1 + math.cos(math.pi * progress)) / 2
             adam.param_groups[0]["lr"] = options.learning_rate * decay
             adam.step()
             adam.zero_grad()
-        self.splits.copy_(_splits(logits.detach(), trace)[0])
+        intact = replace(trace, has_failures=False)
+        self.splits.copy_(intact.ratios(logits.detach().mT)[0])
+
+    def _sharpness(self, progress: float) -> float:
+        return self.options.first_sharpness ** (1 - progress) * self.options.sharpness**progress
 
 
-def _splits(logits: Tensor, problem: Problem) -> Tensor:
-    """``[K, P]`` → ``[1, P, K]``. A softmax over the first axis is the faster on a CPU."""
-    return logits.masked_fill(~problem.exists.T, -torch.inf).softmax(dim=0).T.contiguous()[None]
-
-
-def _at_optimal_mlu_of_one(training: Iterable[Problem]) -> Problem:
-    """The matrices that have demand, as one batch, each scaled so that its MLU is its score."""
-    demands, capacities, stride, seen = list[Tensor](), list[Tensor](), 1, 0
+def _with_optima(training: Iterable[Problem]) -> tuple[Problem, Tensor]:
+    """The matrices that have demand, as one batch, and ``[T]`` their optimal values."""
+    kept, stride, seen = list[tuple[Tensor, Tensor, Tensor]](), 1, 0
     for problem in training:
         for row in problem.demand.any(dim=1).nonzero()[:, 0].tolist():
             if seen % stride == 0:
                 one = problem.select(slice(row, row + 1))
-                demands.append(one.demand / one.mlu(tebench.optimal_splits(one).float()))
-                capacities.append(one.capacity)
+                optimum = one.value(tebench.optimal_splits(one).float())
+                kept.append((one.demand.clone(), one.capacity, optimum))
             seen += 1
-            if len(demands) * problem.paths.pair_count > MOST_DEMANDS:
-                demands, capacities, stride = demands[::2], capacities[::2], 2 * stride
-    if not demands:
-        return problem.select(slice(0))
-    capacity = torch.cat(capacities)
-    return replace(
-        problem, demand=torch.cat(demands), capacity=capacity, has_failures=not capacity.all()
-    )
+            if len(kept) * problem.paths.pair_count > MOST_DEMANDS:
+                kept, stride = kept[::2], 2 * stride
+    if not kept:
+        return problem, torch.empty(0)
+    demand, capacity, optima = map(torch.cat, zip(*kept, strict=True))
+    trace = replace(problem, demand=demand, capacity=capacity, has_failures=not capacity.all())
+    return trace, optima
 
 
-def _batches(trace: Problem, size: int) -> Iterator[Problem]:
-    chance, count = torch.Generator().manual_seed(0), len(trace.demand)
+def _batches(optima: Tensor, size: int) -> Iterator[Tensor]:
+    chance, count = torch.Generator().manual_seed(0), len(optima)
     while True:
-        order = torch.randperm(count, generator=chance).to(trace.device)
-        yield from map(trace.select, order.tensor_split(math.ceil(count / size)))
+        order = torch.randperm(count, generator=chance).to(optima.device)
+        yield from order.tensor_split(math.ceil(count / size))

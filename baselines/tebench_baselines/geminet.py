@@ -25,7 +25,7 @@ ROWS_PER_PIECE = 2**16
 class Geminet(tebench.Method):
     """Learns to update link prices, and routes by their softmin."""
 
-    supports = tebench.Supports(any_path_order=True, any_units=True)
+    supports = tebench.Supports(any_path_order=True, any_units=True, objectives=("mlu", "flow"))
 
     class Options(tebench.Options):
         learning_rate: float = Field(7e-3, gt=0)
@@ -46,8 +46,7 @@ class Geminet(tebench.Method):
 
     def loss(self, problem: Problem, actual: Problem) -> Tensor:
         *_, prices = self.price_steps(problem)
-        utilisation = actual.utilisation(actual.softmin_loads(prices))
-        return tebench.mlu_loss(utilisation, self.options.sharpness)
+        return actual.softmin_loss(prices, self.options.sharpness)
 
     def iterates(self, problem: Problem) -> Iterator[Tensor]:
         return map(problem.softmin_splits, self.price_steps(problem))
@@ -61,9 +60,8 @@ class Geminet(tebench.Method):
             mlu = utilisation.amax(dim=1, keepdim=True)
             first_mlu = mlu if first_mlu is None else first_mlu
             progress = safe_divide(mlu, first_mlu).expand_as(prices)
-            prices = prices + self.price_change(
-                safe_divide(utilisation, mlu), prices, capacity, progress
-            )
+            relative_load = safe_divide(utilisation, problem.tight_utilisation(utilisation))
+            prices = prices + self.price_change(relative_load, prices, capacity, progress)
             yield prices
 
     def price_change(

@@ -9,11 +9,13 @@ from torch import Tensor
 import tebench
 from tebench import Problem, Setup
 
+BOTH = ("mlu", "flow")
+
 
 class Shortest(tebench.Method):
     """All demand on the path with the fewest hops; the first such path, among equals."""
 
-    supports = tebench.Supports(any_units=True)
+    supports = tebench.Supports(any_units=True, objectives=BOTH)
 
     def forward(self, problem: Problem) -> Tensor:
         hops = problem.path_sum(torch.ones_like(problem.capacity[:1]))
@@ -24,7 +26,7 @@ class Shortest(tebench.Method):
 class Uniform(tebench.Method):
     """An even split over each pair's paths."""
 
-    supports = tebench.Supports(any_path_order=True, any_units=True)
+    supports = tebench.Supports(any_path_order=True, any_units=True, objectives=BOTH)
 
     def forward(self, problem: Problem) -> Tensor:
         even = problem.exists / problem.exists.sum(dim=1, keepdim=True)
@@ -34,7 +36,7 @@ class Uniform(tebench.Method):
 class Static(tebench.Method):
     """One split for all time, optimal for the mean training matrix."""
 
-    supports = tebench.Supports(changing_graphs=False, any_units=True)
+    supports = tebench.Supports(changing_graphs=False, any_units=True, objectives=BOTH)
     splits: Tensor
 
     def __init__(self, options: Any, setup: Setup) -> None:
@@ -56,7 +58,7 @@ class Static(tebench.Method):
 class LinearProgram(tebench.Method):
     """The certified solver, on the demand that the method is given."""
 
-    supports = tebench.Supports()
+    supports = tebench.Supports(objectives=BOTH)
     is_certified_solver = True
 
     def forward(self, problem: Problem) -> Tensor:
@@ -65,6 +67,8 @@ class LinearProgram(tebench.Method):
 
 class Gurobi(tebench.Method):
     """The whole LP in Gurobi, on the demand that the method is given."""
+
+    supports = tebench.Supports(objectives=BOTH)
 
     def forward(self, problem: Problem) -> Tensor:
         return tebench.optimal_splits(problem, "gurobi")

@@ -23,6 +23,9 @@ def new(
 def check(
     method: Annotated[str, typer.Argument(help="A name, or the path of a .py file.")],
     settings: shared.Settings = None,
+    objective: Annotated[
+        str | None, typer.Option(help="Only this one; by default, each that it declares.")
+    ] = None,
     as_json: shared.Json = False,
 ) -> None:
     """Test that a method keeps the contract and its own claims."""
@@ -30,7 +33,9 @@ def check(
     from tebench.methods.registry import find_method
 
     with shared.working(bars=False):
-        outcomes = list(check_method(find_method(method), shared.parse_settings(settings)))
+        outcomes = list(
+            check_method(find_method(method), shared.parse_settings(settings), objective)
+        )
     if as_json:
         shared.print_json({"checks": [outcome._asdict() for outcome in outcomes]})
     else:

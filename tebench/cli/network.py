@@ -10,9 +10,8 @@ from tebench.cli import shared
 def paths(
     context: typer.Context,
     topo: shared.Topo,
-    k: Annotated[
-        int | None, typer.Option(min=1, help="Paths a pair; 4 unless the dataset says.")
-    ] = None,
+    k: shared.K = None,
+    path_set: shared.PathSet = None,
     traffic: shared.Traffic = None,
     paths: shared.PathsFile = None,
     as_json: shared.Json = False,
@@ -39,6 +38,13 @@ def optimum(
     topo: shared.Topo,
     traffic: shared.Traffic = None,
     paths: shared.PathsFile = None,
+    path_set: shared.PathSet = None,
+    k: shared.K = None,
+    all_paths: Annotated[
+        bool, typer.Option("--all-paths", help="Over all paths, and not only the candidates.")
+    ] = False,
+    objective: shared.Objective = None,
+    load: shared.Load = None,
     snapshots: Annotated[str, typer.Option(help="A:B, as a Python slice; all by default.")] = ":",
     solver: Annotated[
         str, typer.Option(help="certified; or highs or gurobi for the whole LP.")
@@ -50,12 +56,12 @@ def optimum(
     day_first: shared.DayFirst = None,
     both_ways: shared.BothWays = None,
 ) -> None:
-    """Compute each snapshot's optimal MLU, with the lower bound that certifies it."""
+    """Compute each snapshot's optimum, with the bound that certifies it."""
     from tebench.data.reports import optimum_report
     from tebench.results.summary import optimum_summary
 
     with shared.working():
-        report = optimum_report(shared.load(context), snapshots, solver)
+        report = optimum_report(shared.load(context), snapshots, solver, all_paths)
     if as_json:
         shared.print_json(report)
     else:

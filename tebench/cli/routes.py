@@ -25,6 +25,8 @@ def route(
     topo: shared.Topo,
     traffic: shared.Traffic = None,
     paths: shared.PathsFile = None,
+    path_set: shared.PathSet = None,
+    k: shared.K = None,
     method: Annotated[
         str | None, typer.Option(help="Such as lp; by default, the pretrained model.")
     ] = None,
@@ -75,6 +77,10 @@ def score(
     topo: shared.Topo,
     traffic: shared.Traffic = None,
     paths: shared.PathsFile = None,
+    path_set: shared.PathSet = None,
+    k: shared.K = None,
+    objective: shared.Objective = None,
+    load: shared.Load = None,
     snapshot: Snapshot = None,
     plot: Plot = None,
     as_json: shared.Json = False,

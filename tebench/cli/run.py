@@ -17,8 +17,12 @@ def run(
     method: Annotated[str | None, typer.Option(help="A name, or the path of a .py file.")] = None,
     traffic: shared.Traffic = None,
     paths: shared.PathsFile = None,
+    path_set: shared.PathSet = None,
+    k: shared.K = None,
+    objective: shared.Objective = None,
+    load: shared.Load = None,
     scenario: Annotated[
-        list[str] | None, typer.Option(help="shuffle, failures:N or capacity; repeatable.")
+        list[str] | None, typer.Option(help="shuffle, failures:N, capacity or worst:F; repeatable.")
     ] = None,
     predictor: shared.Predictor = "exact",
     seed: shared.Seed = 0,
@@ -29,9 +33,7 @@ def run(
         bool, typer.Option("--resume", help="Go on from this run's checkpoint in --out.")
     ] = False,
     batch_size: shared.BatchSize = None,
-    target: Annotated[
-        list[float] | None, typer.Option(help="A normalized MLU to time; repeatable.")
-    ] = None,
+    target: Annotated[list[float] | None, typer.Option(help="A score to time; repeatable.")] = None,
     settings: shared.Settings = None,
     from_model: shared.FromModel = None,
     device: shared.Device = "cpu",
@@ -55,6 +57,7 @@ def run(
     request = Request.of(
         scenarios=scenario,
         predictor=predictor,
+        objective=objective,
         seed=seed,
         steps=steps,
         time_budget=time_budget,

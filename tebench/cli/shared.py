@@ -21,6 +21,12 @@ FILES = "Reading your own files"
 Topo = Annotated[str, typer.Option(help="A dataset name, a topology file, a card or a folder.")]
 Traffic = Annotated[Path | None, typer.Option(help="Demand matrices: a file or a folder.")]
 PathsFile = Annotated[Path | None, typer.Option(help="A tunnels file, in place of shortest paths.")]
+PathSet = Annotated[str | None, typer.Option(help="shortest, disjoint or balanced.")]
+K = Annotated[int | None, typer.Option(min=1, help="Paths a pair; 4 unless the dataset says.")]
+Objective = Annotated[str | None, typer.Option(help="mlu, or flow for total flow.")]
+Load = Annotated[
+    float | None, typer.Option(help="Scale the demand until its mean's optimal MLU is this.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Settings = Annotated[list[str] | None, typer.Option("--set", help="key=value; repeatable.")]
 FromModel = Annotated[Path | None, typer.Option("--from", help="A saved model, or its record.")]
@@ -93,6 +99,9 @@ def load(context: typer.Context, topo: str | None = None) -> "Dataset":
         "traffic",
         "paths",
         "k",
+        "path_set",
+        "load",
+        "objective",
         "default_capacity",
         "directed",
         "decimal",

@@ -40,7 +40,7 @@ def sweep(
         return
     try:
         for job, record in work.run(scheduler):
-            detail = record.reason or f"{record.scenarios['base'].normalized_mlu.mean:.4f}"
+            detail = record.reason or f"{record.scenarios['base'].normalized.mean:.4f}"
             shared.tell(
                 f"[{len(work.finished)}/{len(work.jobs)}] {job.title}: {record.status}, {detail}"
             )

@@ -34,6 +34,7 @@ class GraphSection(_Section):
     links: int | None = Field(None, ge=8)
     default_capacity: float | None = Field(None, gt=0)
     directed: bool | None = None
+    names: list[str] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _has_one_origin(self) -> Self:
@@ -48,7 +49,9 @@ class GraphSection(_Section):
 
 class TrafficSection(_Section):
     files: list[str] = Field(default_factory=list)
-    model: Literal["gravity", "skewed-bursty"] | None = None
+    model: Literal["gravity", "skewed-bursty", "regional"] | None = None
+    scale: float = Field(1, gt=0)
+    load: float | None = Field(None, gt=0)
     generated_by: str | None = None
     snapshots: int | None = Field(None, ge=1, le=100_000)
     decimal: Literal[".", ","] | None = None
@@ -65,6 +68,7 @@ class TrafficSection(_Section):
 class PathsSection(_Section):
     file: str | None = None
     k: int = Field(4, ge=1)
+    path_set: Literal["shortest", "disjoint", "balanced"] = "shortest"
 
 
 class SplitSection(_Section):
@@ -85,6 +89,7 @@ class Card(_Section):
     source: str = ""
     credit: str = ""
     seed: int = Field(0, ge=0)
+    objective: Literal["mlu", "flow"] = "mlu"
     download: Download | None = None
     graph: GraphSection
     traffic: TrafficSection = TrafficSection()

@@ -10,6 +10,7 @@ from tebench.data.traffic import Traffic
 from tebench.errors import TebenchError
 from tebench.kernels.passes import live_paths
 from tebench.network.paths import Paths
+from tebench.objectives import MLU, Objective, find_objective
 from tebench.optimum.pricing import Instance
 from tebench.storage import digest
 
@@ -64,6 +65,11 @@ class Snapshots:
     connected: np.ndarray
     cut_off: np.ndarray
 
+    @property
+    def offered(self) -> np.ndarray:
+        """``[B]`` each matrix's total, with the demand that is cut off."""
+        return self.demand.sum(axis=1) / np.where(self.cut_off < 1, 1 - self.cut_off, 1)
+
     def instances(self) -> Iterator[Instance]:
         for capacity, demand in zip(self.capacity, self.demand, strict=True):
             yield Instance(self.paths, capacity, demand)
@@ -76,6 +82,7 @@ class Dataset:
     Attributes:
         graph_kind, traffic_kind: whether each is measured or generated, in words.
         notes: what the readers assumed, merged or dropped.
+        objective: what a routing is scored by. It is no part of the fingerprint.
     """
 
     name: str
@@ -86,6 +93,7 @@ class Dataset:
     traffic_kind: str = "user's"
     notes: tuple[str, ...] = ()
     seed: int = 0
+    objective: Objective = MLU
 
     def __len__(self) -> int:
         return len(self.traffic)
@@ -143,6 +151,9 @@ class Dataset:
             inside = times[(times >= cluster.times.start) & (times < cluster.times.stop)]
             batches += [inside[start : start + size] for start in range(0, len(inside), size)]
         return batches
+
+    def with_objective(self, name: str | None) -> "Dataset":
+        return self if name is None else replace(self, objective=find_objective(name))
 
     def with_paths(self, change: Callable[[Paths], Paths]) -> "Dataset":
         clusters = (replace(cluster, paths=change(cluster.paths)) for cluster in self.clusters)

@@ -1,6 +1,8 @@
 """From a name, a file, a folder or a networkx graph to a `Dataset`."""
 
+import math
 import os
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,19 +10,20 @@ import networkx as nx
 import numpy as np
 
 from tebench.data import embedded
+from tebench.data.assembly import assemble, usual_length
 from tebench.data.cards import Card, built_in_cards, read_card
-from tebench.data.dataset import Cluster, Dataset, Split
+from tebench.data.dataset import Dataset
 from tebench.data.download import fetch_all, matches
-from tebench.data.dynamic import CLUSTERS, make_dynamic
+from tebench.data.dynamic import CLUSTERS
 from tebench.data.generated_graphs import GENERATORS
 from tebench.data.projects import is_manifest, read_project
 from tebench.data.readers import formats
 from tebench.data.readers.node_link import from_networkx
 from tebench.data.readers.text import FileError, Reading
-from tebench.data.readers.tunnels import read_tunnels
 from tebench.data.sources import Source
 from tebench.data.traffic import (
     GeneratedTraffic,
+    RegionalTraffic,
     StoredTraffic,
     gravity_matrix,
     lists_pairs_once,
@@ -29,12 +32,16 @@ from tebench.data.traffic import (
     skewed_matrix,
 )
 from tebench.errors import TebenchError, unknown_name
-from tebench.network.finding import cached_paths
-from tebench.network.topology import Topology
+from tebench.network.finding import PATH_SETS, path_set_name
 
 FilePath = str | os.PathLike[str]
 DYNAMIC_PREFIX = "dyn:"
 BURST_CHANCE = 0.01
+_CHOICES = re.compile(
+    rf"(?P<name>.+?)(?P<one_way>\+one-way)?(\+(?P<path_set>{'|'.join(PATH_SETS)}))?"
+    r"(\+k(?P<k>\d{1,9}))?(\+load(?P<load>\d+(\.\d+)?(e[+-]\d+)?))?"
+)
+"""A dataset's name records the choices made of it, and loads with them again."""
 
 
 def load_dataset(
@@ -43,6 +50,9 @@ def load_dataset(
     paths: FilePath | None = None,
     *,
     k: int | None = None,
+    path_set: str | None = None,
+    load: float | None = None,
+    objective: str | None = None,
     default_capacity: float | str | None = None,
     directed: bool | None = None,
     decimal: str | None = None,
@@ -54,33 +64,59 @@ def load_dataset(
     Args:
         topo: a name, ``dyn:`` and a name, a topology file, a card, a project folder or a graph.
         traffic: a file, a folder or ``[T, N, N]`` matrices, in place of the dataset's own.
-        paths: a tunnels file, in place of the ``k`` shortest paths.
+        paths: a tunnels file, in place of the ``k`` paths of the path set.
+        path_set: ``shortest``, ``disjoint`` or ``balanced``.
+        load: scale the trace until the mean training matrix has this optimal MLU.
+        objective: ``mlu`` or ``flow``.
         default_capacity: for links whose file gives none.
         directed: whether a line of a link list is one direction only.
         decimal: ``"."`` or ``","``, for tables whose numbers could be read either way.
         day_first: whether 01/02/2024 is in February, for tables that leave it open.
         both_ways: whether traffic that lists each pair once is sent back too.
     """
+    if isinstance(topo, str) and (named := _CHOICES.fullmatch(topo)) and not os.path.exists(topo):
+        topo, path_set = named["name"], path_set or named["path_set"]
+        k = int(named["k"]) if k is None and named["k"] else k
+        load = float(named["load"]) if load is None and named["load"] else load
+        both_ways = False if named["one_way"] else both_ways
     reading = Reading(default_capacity, directed, decimal, day_first, both_ways)
     if isinstance(topo, str) and topo.lower().startswith(DYNAMIC_PREFIX):
         source = find_source(topo[len(DYNAMIC_PREFIX) :], reading)
         source = replace(source, name=DYNAMIC_PREFIX + source.name, cluster_count=CLUSTERS)
     else:
         source = find_source(topo, reading)
-    if source.clusters and (traffic is not None or paths or k):
+    if source.clusters and (traffic is not None or paths or k is not None or path_set):
         raise TebenchError(f"{source.name} brings its own traffic and pairs. Give --topo alone.")
     if traffic is not None:
         matrices = formats.read_traffic(traffic, source.topology, reading)
         label = "matrices" if isinstance(traffic, np.ndarray) else Path(traffic).resolve().name
         source = replace(source, traffic=StoredTraffic(matrices), traffic_kind="user's")
         source = replace(source, name=f"{source.name}+{label}", first_test=None)
-    if paths:
-        source = replace(source, name=f"{source.name}+{Path(paths).name}", tunnels=Path(paths))
-    elif k and (k != source.k or source.tunnels):
-        source = replace(source, name=f"{source.name}+k{k}", tunnels=None, k=k)
     if both_ways and isinstance(source.traffic, StoredTraffic):
         source = replace(source, name=f"{source.name}+both-ways")
-    return _assemble(_in_its_directions(source, reading), reading)
+    source = _with_paths(_in_its_directions(source, reading), paths, path_set, k)
+    if load is not None and load != source.load:
+        if not 0 < load < math.inf:
+            raise TebenchError(f"The load must be a number above 0, such as 2, and not {load}.")
+        source = replace(source, name=f"{source.name}+load{load:.12g}", load=float(load))
+    return assemble(replace(source, objective=objective or source.objective), reading)
+
+
+def _with_paths(
+    source: Source, tunnels: FilePath | None, path_set: str | None, k: int | None
+) -> Source:
+    if k is not None and k < 1:
+        raise TebenchError(f"A pair needs at least one path, and k is {k}. Choose 1 or more.")
+    if tunnels and path_set:
+        raise TebenchError("--paths and --path-set both choose the paths. Give one of them.")
+    if tunnels:
+        return replace(source, name=f"{source.name}+{Path(tunnels).name}", tunnels=Path(tunnels))
+    if path_set and (path_set_name(path_set) != source.path_set or source.tunnels):
+        chosen = path_set_name(path_set)
+        source = replace(source, name=f"{source.name}+{chosen}", tunnels=None, path_set=chosen)
+    if k and (k != source.k or source.tunnels):
+        source = replace(source, name=f"{source.name}+k{k}", tunnels=None, k=k)
+    return source
 
 
 def _in_its_directions(source: Source, reading: Reading) -> Source:
@@ -151,13 +187,21 @@ def _from_card(card: Card, folder: Path, reading: Reading) -> Source:
     else:
         assert graph.generator and graph.nodes and graph.links
         topology = GENERATORS[graph.generator](graph.nodes, graph.links, card.seed)
+    if graph.names:
+        if len(set(graph.names)) != topology.node_count or len(graph.names) != topology.node_count:
+            raise TebenchError(f"The card {card.name} needs {topology.node_count} different names.")
+        topology = replace(
+            topology, nodes=tuple(graph.names), aliases=topology.aliases or topology.nodes
+        )
     length = card.traffic.snapshots or usual_length(topology)
     traffic: StoredTraffic | GeneratedTraffic
     if card.traffic.files:
         parts = [
             formats.read_traffic(files[name], topology, reading) for name in card.traffic.files
         ]
-        traffic = StoredTraffic(np.concatenate(parts))
+        traffic = StoredTraffic(np.concatenate(parts) * card.traffic.scale)
+    elif card.traffic.model == "regional":
+        traffic = RegionalTraffic(topology, length, card.seed)
     elif card.traffic.model == "skewed-bursty":
         traffic = GeneratedTraffic(
             skewed_matrix(topology, card.seed), length, card.seed, BURST_CHANCE
@@ -173,6 +217,9 @@ def _from_card(card: Card, folder: Path, reading: Reading) -> Source:
         fixed.traffic_kind,
         tunnels=files[card.paths.file] if card.paths.file else None,
         k=card.paths.k,
+        path_set=card.paths.path_set,
+        load=card.traffic.load,
+        objective=card.objective,
         split=card.split,
         seed=card.seed,
         cluster_count=card.dynamic.clusters if card.dynamic else None,
@@ -185,40 +232,3 @@ def _local_files(card: Card, folder: Path) -> dict[str, Path]:
             fix = "Restore the file, or update the card."
             raise FileError(folder / name, f"missing, or its checksum is not the card's. {fix}")
     return {name: folder / name for name in card.files}
-
-
-def usual_length(topology: Topology) -> int:
-    """Snapshots to generate: fewer where each costs more to score."""
-    return 400 if topology.node_count <= 100 else 200 if topology.node_count <= 1000 else 48
-
-
-def _assemble(source: Source, reading: Reading) -> Dataset:
-    topology, traffic, traffic_kind = source.topology, source.traffic, source.traffic_kind
-    if traffic is None:
-        traffic = GeneratedTraffic(gravity_matrix(topology), usual_length(topology), source.seed)
-        traffic_kind = "generated (gravity)"
-        reading.note("No traffic was given, so it is generated (gravity). --traffic gives yours.")
-    if isinstance(traffic, StoredTraffic) and (
-        empty := int((~traffic.matrices.any(axis=(1, 2))).sum())
-    ):
-        reading.note(f"{empty} of {len(traffic):,} snapshots hold no demand, and are skipped.")
-    clusters = source.clusters
-    if not clusters:
-        if source.tunnels:
-            paths = read_tunnels(source.tunnels, topology, reading)
-        else:
-            paths = cached_paths(topology, source.k)
-        clusters = (Cluster(range(len(traffic)), paths),)
-        if unserved := topology.node_count * (topology.node_count - 1) - paths.pair_count:
-            reading.note(f"{unserved:,} pairs have no path. Their demand is reported as cut off.")
-    first_test = source.first_test or int(len(traffic) * source.split.train)
-    split = Split.at(first_test, len(traffic), source.split.validation)
-    kinds = source.graph_kind, traffic_kind
-    dataset = Dataset(source.name, clusters, traffic, split, *kinds, reading.notes, source.seed)
-    if source.cluster_count and source.tunnels:
-        raise TebenchError(f"{source.name} finds new paths for each cluster. Leave out --paths.")
-    return (
-        make_dynamic(dataset, source.name, source.cluster_count)
-        if source.cluster_count
-        else dataset
-    )

@@ -1,74 +1,79 @@
 """Certified optima of a dataset's snapshots, cached by content."""
 
 import warnings
-from collections.abc import Callable, Iterable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from tebench.data.dataset import Dataset, Snapshots, Times
-from tebench.optimum.certified import SOLVER_VERSION, solve
-from tebench.optimum.pricing import Instance, Solution
+from tebench.objectives import Objective
+from tebench.optimum.all_paths import AllPaths
+from tebench.optimum.certified import SOLVER_VERSION
+from tebench.optimum.solvers import CERTIFIED
 from tebench.progress import tracked
 from tebench.storage import Arrays, cached_arrays, digest
 
 PATHS_PER_ENTRY = 200_000
 """Small snapshots share a cache entry; a large one has its own, so that a stopped run resumes."""
 NOTABLE_GAP = 1e-3
-PLAUSIBLE_MLU = (1e-4, 100.0)
 
 
 class Optima(NamedTuple):
-    """``[T]`` bounds on each snapshot's optimal MLU. Both are 0 where there is no demand."""
+    """Each snapshot's optimum lies between what a routing attains and what prices prove.
 
-    mlu: np.ndarray
-    lower_bound: np.ndarray
+    Attributes:
+        attained, bound: ``[T]``; both 0 where there is no demand to route.
+        routable, offered: ``[T]`` the total demand, without and with the pairs that are cut off.
+    """
+
+    attained: np.ndarray
+    bound: np.ndarray
+    routable: np.ndarray
+    offered: np.ndarray
+
+    @property
+    def busy(self) -> np.ndarray:
+        return self.routable > 0
 
     @property
     def gap(self) -> float:
-        """The largest relative distance between the bounds."""
-        busy = self.mlu > 0
-        return float(np.max(self.mlu[busy] / self.lower_bound[busy] - 1, initial=0))
+        """The largest relative distance between the two."""
+        return float(np.max(abs(self.attained[self.busy] / self.bound[self.busy] - 1), initial=0))
 
-    def unit_warning(self) -> str | None:
-        """A warning if the optima are so far from 1 that the input's units probably differ."""
-        typical = float(np.median(self.mlu[self.mlu > 0])) if self.mlu.any() else 1.0
-        if PLAUSIBLE_MLU[0] <= typical <= PLAUSIBLE_MLU[1]:
-            return None
-        return (
-            f"The optimal MLU is about {typical:.3g}. Capacities and demands may be in different "
-            "units; that leaves normalized MLU and routes unchanged, but not the MLU itself."
-        )
+    def advice(self, objective: Objective) -> str | None:
+        busy = self.busy
+        return objective.advice(self.attained[busy], self.routable[busy]) if busy.any() else None
 
 
 def optima(
     dataset: Dataset,
     times: Times,
     title: str = "Optima",
-    solver: Callable[[Instance], Solution] | None = None,
+    solver: str = CERTIFIED,
+    all_paths: bool = False,
 ) -> Optima:
-    """Bounds for ascending ``times``. A ``solver`` other than the certified one is not cached."""
-    size = 1 if solver else max(1, min(256, PATHS_PER_ENTRY // dataset.paths.path_count))
-    bounds = [np.empty((0, 2))]
+    """For ascending ``times``, by the dataset's objective. Only the certified solver is cached."""
+    cached, objective = solver == CERTIFIED, dataset.objective
+    size = max(1, min(256, PATHS_PER_ENTRY // dataset.paths.path_count)) if cached else 1
+    rows = [np.empty((0, len(Optima._fields)))]
     for batch in tracked(dataset.batches(times, size), title):
         snapshots = dataset.snapshots(batch)
-        build = partial(_bounds, snapshots.instances(), solver or solve)
-        bounds.append((build() if solver else cached_arrays("optima", _key(snapshots), build))["b"])
-    found = Optima(*np.concatenate(bounds).T)
+        build = partial(_bounds, snapshots, objective, solver, all_paths)
+        task = (snapshots.paths.fingerprint, snapshots.capacity, snapshots.demand)
+        key = digest(SOLVER_VERSION, objective.name, all_paths, *task)
+        bounds = (cached_arrays("optima", key, build) if cached else build())["b"]
+        rows.append(np.column_stack((bounds, snapshots.demand.sum(axis=1), snapshots.offered)))
+    found = Optima(*np.concatenate(rows).T)
     if found.gap > NOTABLE_GAP:
         warnings.warn(
             f"The solver stopped with the optimum known to {found.gap:.1%}. Scores divide by its "
-            "lower bound, so they may be too high by that much.",
+            f"bound, so they may be too {'high' if objective.sign > 0 else 'low'} by that much.",
             stacklevel=2,
         )
     return found
 
 
-def _key(snapshots: Snapshots) -> str:
-    return digest(SOLVER_VERSION, snapshots.paths.fingerprint, snapshots.capacity, snapshots.demand)
-
-
-def _bounds(instances: Iterable[Instance], solver: Callable[[Instance], Solution]) -> Arrays:
-    solutions = map(solver, instances)
-    return {"b": np.array([(solution.mlu, solution.lower_bound) for solution in solutions])}
+def _bounds(snapshots: Snapshots, objective: Objective, solver: str, all_paths: bool) -> Arrays:
+    instances = map(AllPaths.of, snapshots.instances()) if all_paths else snapshots.instances()
+    return {"b": np.array([objective.solve(instance, solver)[:2] for instance in instances])}

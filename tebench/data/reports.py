@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from tebench.data import embedded
+from tebench.data.assembly import usual_length
 from tebench.data.cards import built_in_cards
 from tebench.data.dataset import Dataset
 from tebench.data.download import is_available
-from tebench.data.loading import usual_length
 from tebench.data.optima import optima
 from tebench.errors import TebenchError, unknown_name
-from tebench.optimum.solvers import CERTIFIED, find_solver
+from tebench.optimum.solvers import solver_name
 
 COLUMNS = ("name", "nodes", "links", "snapshots", "graph", "traffic", "available")
 
@@ -59,23 +59,24 @@ def path_report(load: Callable[[], Dataset]) -> dict[str, Any]:
     }
 
 
-def optimum_report(dataset: Dataset, span: str, solver: str) -> dict[str, Any]:
+def optimum_report(dataset: Dataset, span: str, solver: str, all_paths: bool) -> dict[str, Any]:
     """Bounds for the snapshots in ``span`` that have demand, and a count of those that do not."""
-    times = np.asarray(_snapshots_in(span, dataset))
-    chosen = None if solver.lower() == CERTIFIED else find_solver(solver)
+    times, objective = np.asarray(_snapshots_in(span, dataset)), dataset.objective
     start = time.perf_counter()
-    bounds = optima(dataset, times, solver=chosen)
-    if warning := bounds.unit_warning():
+    found = optima(dataset, times, solver=solver_name(solver), all_paths=all_paths)
+    if warning := found.advice(objective):
         warnings.warn(warning, stacklevel=2)
-    busy = bounds.mlu > 0
+    busy = found.busy
     return {
-        "mlu": bounds.mlu[busy].tolist(),
-        "lower_bound": bounds.lower_bound[busy].tolist(),
+        objective.name: objective.reported(found.attained[busy], found.offered[busy]).tolist(),
+        objective.bound_name: objective.reported(found.bound[busy], found.offered[busy]).tolist(),
         "seconds": time.perf_counter() - start,
         "snapshots": times[busy].tolist(),
         "skipped_snapshots": int((~busy).sum()),
-        "gap": bounds.gap,
+        "gap": found.gap,
         "traffic": dataset.traffic_kind,
+        "objective": objective.name,
+        "all_paths": all_paths,
     }
 
 

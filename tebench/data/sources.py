@@ -6,7 +6,7 @@ from pathlib import Path
 from tebench.data.cards import SplitSection
 from tebench.data.dataset import Cluster
 from tebench.data.traffic import Traffic
-from tebench.network.finding import DEFAULT_K
+from tebench.network.finding import DEFAULT_K, SHORTEST
 from tebench.network.topology import Topology
 
 
@@ -27,6 +27,9 @@ class Source:
     traffic_kind: str = "user's"
     tunnels: Path | None = None
     k: int = DEFAULT_K
+    path_set: str = SHORTEST
+    load: float | None = None
+    objective: str = "mlu"
     split: SplitSection = field(default_factory=SplitSection)
     first_test: int | None = None
     seed: int = 0

@@ -17,6 +17,8 @@ PAIR_NOISE = 0.25
 SNAPSHOTS_A_DAY = 96
 DAILY_SWING = 0.3
 MEAN_UTILISATION = 0.1
+REGIONS = 8
+REGION_MEMORY = 0.7
 
 
 class Traffic(ABC):
@@ -36,6 +38,10 @@ class Traffic(ABC):
             matrix = self.matrix(time)
             demands[row], totals[row] = matrix[paths.source, paths.target], matrix.sum()
         return demands, totals
+
+    def mean(self, times: range) -> np.ndarray:
+        """``[N, N]``."""
+        return sum(map(self.matrix, times[1:]), self.matrix(times[0])) / len(times)
 
     @property
     @abstractmethod
@@ -82,26 +88,25 @@ class GeneratedTraffic(Traffic):
 
     def __init__(self, base: np.ndarray, length: int, seed: int, burst_chance: float = 0) -> None:
         self.base, self.seed, self.burst_chance = base, seed, burst_chance
-        series = np.random.default_rng([seed, 0]).standard_normal((length, 2, len(base)))
-        for time in range(1, length):
-            fresh = np.sqrt(1 - DRIFT_MEMORY**2) * series[time]
-            series[time] = DRIFT_MEMORY * series[time - 1] + fresh
-        self._node_scale = np.exp(DRIFT * series)
+        self._scale = np.exp(DRIFT * _drifting(seed, (length, 2, len(base)), DRIFT_MEMORY))
 
     def __len__(self) -> int:
-        return len(self._node_scale)
+        return len(self._scale)
 
     def matrix(self, time: int) -> np.ndarray:
         random = np.random.default_rng([self.seed, 1, time])
-        sending, receiving = self._node_scale[time]
         matrix = np.maximum(random.normal(1, PAIR_NOISE, self.base.shape), 0)
         if self.burst_chance:
             bursting = random.random(self.base.shape) < self.burst_chance
             matrix[bursting] *= random.uniform(2, 10, np.count_nonzero(bursting))
         matrix *= self.base
+        self._add_drift(matrix, time)
+        return matrix
+
+    def _add_drift(self, matrix: np.ndarray, time: int) -> None:
+        sending, receiving = self._scale[time]
         matrix *= sending[:, None] * (1 + DAILY_SWING * np.sin(2 * np.pi * time / SNAPSHOTS_A_DAY))
         matrix *= receiving
-        return matrix
 
     @cached_property
     def fingerprint(self) -> str:
@@ -111,7 +116,69 @@ class GeneratedTraffic(Traffic):
 
     @property
     def nbytes(self) -> int:
-        return self.base.nbytes + self._node_scale.nbytes
+        return self.base.nbytes + self._scale.nbytes
+
+
+class RegionalTraffic(GeneratedTraffic):
+    """Each ordered pair of regions drifts as one, so the load across a cut does not average out."""
+
+    def __init__(self, topology: Topology, length: int, seed: int) -> None:
+        super().__init__(gravity_matrix(topology), length, seed)
+        self.region = regions(topology)
+        self._scale = np.exp(_drifting(seed, (length, REGIONS, REGIONS), REGION_MEMORY))
+
+    def _add_drift(self, matrix: np.ndarray, time: int) -> None:
+        matrix *= self._scale[time][self.region].take(self.region, axis=1)
+
+
+class ScaledTraffic(Traffic):
+    """``base`` times ``factor``, which comes from a solver; ``load`` is what was asked of it."""
+
+    def __init__(self, base: Traffic, factor: float, load: float) -> None:
+        self.base, self.factor, self.load = base, factor, load
+
+    def __len__(self) -> int:
+        return len(self.base)
+
+    def matrix(self, time: int) -> np.ndarray:
+        return self.factor * self.base.matrix(time)
+
+    def demands(self, times: np.ndarray, paths: Paths) -> tuple[np.ndarray, np.ndarray]:
+        demands, totals = self.base.demands(times, paths)
+        return self.factor * demands, self.factor * totals
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return digest(self.base.fingerprint, self.load)  # The factor's last bits vary by machine.
+
+    @property
+    def nbytes(self) -> int:
+        return self.base.nbytes
+
+
+def _drifting(seed: int, shape: tuple[int, ...], memory: float) -> np.ndarray:
+    """Independent AR(1) series of unit variance, along the first axis."""
+    series = np.random.default_rng([seed, 0]).standard_normal(shape)
+    for time in range(1, len(series)):
+        series[time] = memory * series[time - 1] + np.sqrt(1 - memory**2) * series[time]
+    return series
+
+
+def regions(topology: Topology) -> np.ndarray:
+    """``[N]`` each node's nearest seed. The first is node 0, and each next the farthest node."""
+    hops, seeds = _hop_counts(topology), [0]
+    while len(seeds) < min(REGIONS, topology.node_count):
+        seeds.append(int(hops[seeds].min(axis=0).argmax()))
+    return hops[seeds].argmin(axis=0)
+
+
+def _hop_counts(topology: Topology) -> np.ndarray:
+    """``[N, N]``; infinite where there is no path."""
+    live, shape = topology.capacity > 0, (topology.node_count,) * 2
+    ends = (topology.tail[live], topology.head[live])
+    return shortest_path(
+        scipy.sparse.csr_array((np.ones(live.sum()), ends), shape), unweighted=True
+    )
 
 
 def lists_pairs_once(matrices: np.ndarray) -> bool:
@@ -140,11 +207,7 @@ def skewed_matrix(topology: Topology, seed: int) -> np.ndarray:
 
 def scaled_to_network(matrix: np.ndarray, topology: Topology) -> np.ndarray:
     """Clear unconnected pairs, and scale so that shortest paths use a tenth of all capacity."""
-    live, shape = topology.capacity > 0, matrix.shape
-    ends = (topology.tail[live], topology.head[live])
-    hops = shortest_path(
-        scipy.sparse.csr_array((np.ones(live.sum()), ends), shape), unweighted=True
-    )
+    hops = _hop_counts(topology)
     hops[np.isinf(hops)] = 0
     matrix = np.where(hops > 0, matrix, 0.0)
     return matrix * (MEAN_UTILISATION * topology.capacity.sum() / (matrix * hops).sum())

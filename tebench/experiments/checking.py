@@ -3,6 +3,8 @@
 import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +22,7 @@ from tebench.measuring.scoring import checked_splits
 from tebench.methods.method import Method
 from tebench.methods.registry import NamedMethod, describe
 from tebench.network.problem import Problem
+from tebench.objectives import MLU, find_objective
 from tebench.results.models import ModelInfo, SavedModel
 from tebench.running.request import validated_options
 from tebench.scenarios.catalogue import apply_scenario
@@ -43,22 +46,28 @@ class _Skip(Exception):
     pass
 
 
-def _network(nodes: int, with_stub: bool) -> Dataset:
+def _network(nodes: int, with_stub: bool, objective: str) -> Dataset:
     """A ring with chords. The stub hangs on one link, so its pairs have fewer than K paths."""
     graph = nx.circulant_graph(nodes, (1, 2))
     graph.add_edges_from([(0, nodes)] if with_stub else [])
     random = np.random.default_rng(nodes)
     for _, _, attributes in graph.edges(data=True):
         attributes["capacity"] = random.uniform(50, 150)
-    return load_dataset(graph, random.uniform(1, 20, (24, len(graph), len(graph))))
+    traffic = random.uniform(1, 20, (24, len(graph), len(graph)))
+    # Total flow is a task only where not everything fits.
+    load = None if find_objective(objective).sends_all else 2
+    return load_dataset(graph, traffic, load=load, objective=objective)
 
 
 class _Bench:
     """One method under one predictor. Each public method is a check, and its docstring the fix."""
 
-    def __init__(self, named: NamedMethod, settings: dict[str, str], predictor: str) -> None:
+    def __init__(
+        self, named: NamedMethod, settings: dict[str, str], predictor: str, objective: str
+    ) -> None:
         self.named, self.settings, self.supports = named, settings, named.kind.supports
-        self.feed = Feed(_network(6, with_stub=True), predictor, self.supports.history)
+        self.network = partial(_network, objective=objective)
+        self.feed = Feed(self.network(6, with_stub=True), predictor, self.supports.history)
 
     def _build(self, feed: Feed, seed: int = 0) -> Method:
         torch.manual_seed(seed)
@@ -84,10 +93,14 @@ class _Bench:
 
     def _splits(self, method: Method, problem: Problem) -> np.ndarray:
         with torch.no_grad(), unchanged(problem):
-            return checked_splits(method.eval()(problem), problem.paths, len(problem.demand))
+            return self._checked(method.eval()(problem), problem)
+
+    def _checked(self, splits: Tensor, problem: Problem) -> np.ndarray:
+        objective = self.feed.dataset.objective
+        return checked_splits(splits, problem.paths, len(problem.demand), objective)
 
     def _untrained_on_full_pairs(self) -> tuple[Method, Problem]:
-        feed = self.feed.over(_network(6, with_stub=False))
+        feed = self.feed.over(self.network(6, with_stub=False))
         return self._build(feed).eval(), feed.example(TIMES)[0]
 
     def shapes(self) -> None:
@@ -126,7 +139,7 @@ class _Bench:
         method.eval()  # Only once, so that a method may carry the past from row to row.
         with torch.no_grad():
             alone = [method(problem.select(slice(row, row + 1))) for row in range(len(TIMES))]
-        _expect_same(together, checked_splits(torch.cat(alone), problem.paths, len(TIMES)))
+        _expect_same(together, self._checked(torch.cat(alone), problem))
 
     def gradients(self) -> None:
         """Keep the loss differentiable: no .detach(), .numpy() or argmax on the way."""
@@ -168,7 +181,7 @@ class _Bench:
         """Size no layer by the network, or declare Supports(changing_graphs=False)."""
         if not self.supports.changing_graphs:
             raise _Skip("not declared")
-        self._splits(self._trained(), self._problem(_network(8, with_stub=True)))
+        self._splits(self._trained(), self._problem(self.network(8, with_stub=True)))
 
     def path_order(self) -> None:
         """Treat a pair's paths alike, or declare Supports(any_path_order=False)."""
@@ -224,17 +237,27 @@ def _expect_same(first: np.ndarray, second: np.ndarray, *, tolerance: float = TO
     _expect(difference <= tolerance, f"split ratios change by up to {difference:.3g}")
 
 
-def check_method(named: NamedMethod, settings: dict[str, str]) -> Iterator[Outcome]:
-    """Run every check with exact demand, with a predictor, or with both if the method differs."""
+def check_method(
+    named: NamedMethod, settings: dict[str, str], objective: str | None = None
+) -> Iterator[Outcome]:
+    """Run every check with exact demand, with a predictor, or with both if the method differs.
+
+    They run for each objective that the method declares, or for the one named.
+    """
     validated_options(named, settings)
     supports = named.kind.supports
     predictors = [EXACT] * supports.exact_demand + ["movavg"] * (
         supports.history or not supports.exact_demand
     )
-    for predictor in predictors:
-        bench = _Bench(named, settings, predictor)
+    objectives = [find_objective(objective).name] if objective else supports.objectives
+    if objectives[0] not in supports.objectives:
+        fix = f"Add it to Supports(objectives={supports.objectives!r})."
+        raise TebenchError(f"{named.name} does not declare the objective {objectives[0]}. {fix}")
+    for goal, predictor in product(objectives, predictors):
+        bench = _Bench(named, settings, predictor, goal)
+        variant = f", {goal}" * (goal != MLU.name) + ", predicted" * (predictor != EXACT)
         for check in bench.checks():
-            name = check.__name__.replace("_", " ") + ("" if predictor == EXACT else ", predicted")
+            name = check.__name__.replace("_", " ") + variant
             try:
                 with network_unchanged(bench.feed.dataset):
                     check()

@@ -13,9 +13,12 @@ from tebench.methods.registry import installed
 from tebench.results.record import Distribution, Record, ScenarioResult
 from tebench.running.request import Plan, Request
 from tebench.running.runner import Run
+from tebench.scenarios.catalogue import worst_case_factor
 
 TOLERANCE = 1e-3
 """Relative. float32 inference differs a little between processors and back ends."""
+SEARCH_TOLERANCE = 0.1
+"""A search for the worst case turns such differences into other paths, with other ends."""
 
 
 class Verdict(NamedTuple):
@@ -45,6 +48,7 @@ def verify(
             batch_size=record.config.get("batch_size"),
             scenarios=list(record.scenarios),
             predictor=record.predictor,
+            objective=record.objective,
             seed=record.seed,
             from_model=path.parent / Path(record.model_file).name,
         )
@@ -63,11 +67,10 @@ def verify(
         )
     for name, claimed in record.scenarios.items():
         if name not in again.scenarios or not _agree(claimed, again.scenarios[name]):
-            found = again.scenarios[name].normalized_mlu.mean if name in again.scenarios else np.nan
+            found = again.scenarios[name].normalized.mean if name in again.scenarios else np.nan
             return Verdict(
                 "differs",
-                f"{name}: scores differ; mean {found:.6f}, "
-                f"recorded {claimed.normalized_mlu.mean:.6f}",
+                f"{name}: scores differ; mean {found:.6f}, recorded {claimed.normalized.mean:.6f}",
             )
     verified = Verdict("verified", f"{len(record.scenarios)} scenario(s)")
     return _fault_in_references(record, again) or verified
@@ -79,17 +82,21 @@ def _fault_in_references(record: Record, again: Record) -> Verdict | None:
             if name not in again.references.get(scenario, {}):
                 return Verdict("unverified", f"{scenario}: the reference {name} cannot be scored")
             found = again.references[scenario][name]
-            if not _references_agree(claimed, found):
+            if not _references_agree(claimed, found, bool(worst_case_factor(scenario))):
                 means = [f"{scores.mean:.6f}" if scores else "none" for scores in (found, claimed)]
                 detail = f"the reference {name} differs; mean {means[0]}, recorded {means[1]}"
                 return Verdict("differs", f"{scenario}: {detail}")
     return None
 
 
-def _references_agree(claimed: Distribution | None, found: Distribution | None) -> bool:
+def _references_agree(
+    claimed: Distribution | None, found: Distribution | None, searched: bool
+) -> bool:
     """References are fitted again, so rounding moves them more than it does a saved model."""
     if claimed is None or found is None:
         return claimed is found
+    if searched:
+        return math.isclose(claimed.mean, found.mean, rel_tol=SEARCH_TOLERANCE)
     statistics = [list(dict(scores).values()) for scores in (claimed, found)]
     return math.isclose(claimed.mean, found.mean, rel_tol=TOLERANCE) and np.allclose(
         statistics[0], statistics[1], rtol=10 * TOLERANCE
@@ -100,13 +107,23 @@ def _agree(claimed: ScenarioResult, found: ScenarioResult) -> bool:
     """The mean must agree ten times more closely. One snapshot in fifty may tip another way."""
     if len(claimed.per_snapshot) != len(found.per_snapshot):
         return False
+    if found.worst_case:
+        return math.isclose(
+            claimed.normalized.mean, found.normalized.mean, rel_tol=SEARCH_TOLERANCE
+        )
     close = np.isclose(claimed.per_snapshot, found.per_snapshot, rtol=TOLERANCE)
-    statistics = [list(dict(result.normalized_mlu).values()) for result in (claimed, found)]
-    means_agree = np.isclose(
-        claimed.normalized_mlu.mean, found.normalized_mlu.mean, rtol=TOLERANCE / 10
-    )
+    statistics = [
+        [
+            value
+            for scores in (result.normalized, result.satisfied_demand)
+            for _, value in scores or ()
+        ]
+        for result in (claimed, found)
+    ]
+    means_agree = np.isclose(claimed.normalized.mean, found.normalized.mean, rtol=TOLERANCE / 10)
     return bool(
         means_agree
         and close.mean() >= 0.98
+        and len(statistics[0]) == len(statistics[1])
         and np.allclose(statistics[0], statistics[1], rtol=TOLERANCE)
     )

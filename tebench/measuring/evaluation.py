@@ -10,7 +10,7 @@ from tebench.data.optima import optima
 from tebench.errors import TebenchError
 from tebench.measuring.feed import Feed
 from tebench.measuring.inputs import unchanged
-from tebench.measuring.scoring import over_optimum, utilisation
+from tebench.measuring.scoring import outcome, over_optimum, proven_bounds
 from tebench.methods.method import Method
 from tebench.network.problem import Problem
 from tebench.progress import tracked
@@ -23,10 +23,10 @@ class Evaluation:
     """A set of snapshots with their optima. Those with no demand are skipped and counted."""
 
     def __init__(self, feed: Feed, times: Times, title: str) -> None:
-        self.feed, self.title = feed, title
+        self.feed, self.title, self.objective = feed, title, feed.dataset.objective
         self.times = feed.with_past(times)
         self.optima = optima(feed.dataset, self.times, f"Optima: {title}")
-        self.scored = self.optima.mlu > 0
+        self.scored = self.optima.busy
         if not self.scored.any():
             raise TebenchError(f"No snapshot of {feed.dataset.name} ({title}) has demand to route.")
 
@@ -48,39 +48,37 @@ class Evaluation:
         affordable = min(256, HOPS_PER_BATCH // self.feed.dataset.paths.hop_count)
         return max(1, affordable, min(method.options.batch_size, 8))
 
-    def normalized(self, mlu: np.ndarray) -> np.ndarray:
-        """``[..., T]`` MLUs of the scored snapshots, over the lower bounds of their optima."""
-        return over_optimum(mlu, self.optima.lower_bound[self.scored])
+    def normalized(self, value: np.ndarray) -> np.ndarray:
+        """``[..., T]`` values of the scored snapshots, over the bounds of their optima."""
+        return over_optimum(value, self.optima.bound[self.scored], self.objective)
+
+    def solver_scores(self) -> np.ndarray:
+        """The certified solver's own, on exact demand: its routings were scored with the optima."""
+        return self.normalized(self.optima.attained[self.scored])
 
     @torch.no_grad()
     def mean(self, method: Method) -> float:
-        parts = [utilisation(method(shown), s).max(axis=1) for s, shown in self.batches(method)]
+        parts = [outcome(method(p), s, self.objective).value for s, p in self.batches(method)]
         return float(self.normalized(np.concatenate(parts)).mean())
 
     @torch.no_grad()
     def result(self, method: Method, title: str | None = None) -> ScenarioResult:
-        mlus, cut_offs, bounds = [], [], []
+        objective, values, cut_offs, bounds = self.objective, [], [], []
         for snapshots, shown in self.batches(method, title or self.title):
             splits, prices = method.splits_and_prices(shown)
-            mlus.append(utilisation(splits, snapshots).max(axis=1))
+            values.append(outcome(splits, snapshots, objective).value)
             cut_offs.append(snapshots.cut_off)
             if prices is not None:
-                bounds.append(proven_bounds(prices, snapshots))
-        mlu, cut_off = np.concatenate(mlus), np.concatenate(cut_offs)
-        normalized = self.normalized(mlu)
-        proven = np.concatenate(bounds) if bounds else np.zeros(1)
+                bounds.append(proven_bounds(prices, snapshots, objective))
+        value, proven = np.concatenate(values), np.concatenate(bounds) if bounds else np.zeros(1)
+        normalized = self.normalized(value)
+        others = objective.other_scores(value, self.optima.offered[self.scored])
         return ScenarioResult(
-            normalized_mlu=Distribution.of(normalized),
+            **{objective.score_name: Distribution.of(normalized)},
+            **{name: Distribution.of(scores) for name, scores in others.items()},
             per_snapshot=normalized.round(8).tolist(),
             optimum_gap=self.optima.gap,
             skipped_snapshots=int((~self.scored).sum()),
-            cut_off_demand=Distribution.of(cut_off),
-            certified_ratio=Distribution.of(mlu / proven) if proven.all() else None,
+            cut_off_demand=Distribution.of(np.concatenate(cut_offs)),
+            certified_ratio=Distribution.of(value / proven) if proven.all() else None,
         )
-
-
-def proven_bounds(prices: torch.Tensor, snapshots: Snapshots) -> np.ndarray:
-    """``[B]`` the lower bounds on the optimal MLU that ``[B, E]`` prices prove, once made ≥ 0."""
-    rows = prices.detach().cpu().double().nan_to_num(0, 0, 0).clamp_min(0).numpy()
-    pairs = zip(snapshots.instances(), rows, strict=True)
-    return np.array([instance.respond(row).lower_bound for instance, row in pairs])

@@ -34,7 +34,7 @@ class Feed:
 
     @property
     def setup(self) -> Setup:
-        return Setup(self.dataset.paths, self.window)
+        return Setup(self.dataset.paths, self.window, self.dataset.objective.name)
 
     def over(self, dataset: Dataset) -> "Feed":
         """The same feed for another dataset. Networks that both have are set up only once."""
@@ -82,7 +82,8 @@ class Feed:
         distinct = capacity[:1] if (capacity == capacity[0]).all() else capacity
         on_device = self._tensor(distinct).expand(capacity.shape)
         operations = self.operations(snapshots.paths)
-        return Problem(operations, self._tensor(demand), on_device, None, not capacity.all())
+        kind = self.dataset.objective.problem_type()
+        return kind(operations, self._tensor(demand), on_device, None, not capacity.all())
 
     def _tensor(self, values: np.ndarray) -> Tensor:
         scaled = np.empty(values.shape, np.float32)

@@ -1,5 +1,7 @@
 """Scores split ratios in float64, after checking that they are a routing."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,7 +10,7 @@ from tebench.data.optima import optima
 from tebench.errors import TebenchError
 from tebench.kernels.passes import link_sum, live_paths
 from tebench.network.paths import Paths
-from tebench.results.record import LOWEST_SCORE
+from tebench.objectives import Objective
 
 SUM_TOLERANCE = 1e-4
 
@@ -21,8 +23,8 @@ class NonFiniteSplits(InvalidSplits):
     """Some split ratios are NaN or infinite."""
 
 
-def checked_splits(splits: object, paths: Paths, size: int) -> np.ndarray:
-    """``[size, P, K]`` float64 ratios that sum to 1, or an error that says what is wrong."""
+def checked_splits(splits: object, paths: Paths, size: int, objective: Objective) -> np.ndarray:
+    """``[size, P, K]`` float64 ratios, or an error that says why they are not a routing."""
     if hasattr(splits, "detach"):
         splits = splits.detach().cpu().numpy()
     try:
@@ -46,11 +48,14 @@ def checked_splits(splits: object, paths: Paths, size: int) -> np.ndarray:
             "A pair with fewer than K paths has weight on a path that it does not have. "
             "Mask with problem.exists, or use problem.softmax."
         )
+    if not objective.sends_all:
+        totals = np.maximum(totals, 1)
     worst = np.unravel_index(np.abs(totals - 1).argmax(), totals.shape)
     if abs(totals[worst] - 1) > SUM_TOLERANCE:
         ends = (paths.topology.nodes[end[worst[1]]] for end in (paths.source, paths.target))
         raise InvalidSplits(
-            f"The ratios from {' to '.join(ends)} sum to {totals[worst]:.6g}, not 1."
+            f"The ratios from {' to '.join(ends)} sum to {totals[worst]:.6g}, "
+            f"{'not' if objective.sends_all else 'more than'} 1."
         )
     ratios /= totals[:, :, None]
     return ratios
@@ -64,52 +69,66 @@ def rescaled(splits: np.ndarray, snapshots: Snapshots) -> np.ndarray:
     kept = splits * live
     kept = np.where(kept.any(axis=2, keepdims=True), kept, live)
     totals = kept.sum(axis=2, keepdims=True)
-    return kept / np.where(totals > 0, totals, 1)
+    return kept * splits.sum(axis=2, keepdims=True) / np.where(totals > 0, totals, 1)
 
 
-def link_loads(splits: object, snapshots: Snapshots) -> np.ndarray:
-    """``[B, E]`` the loads that ``[B, P, K]`` split ratios put on the links."""
-    flows = rescaled(checked_splits(splits, snapshots.paths, len(snapshots.times)), snapshots)
+class Outcome(NamedTuple):
+    value: np.ndarray  # [B] what the objective measures
+    utilisation: np.ndarray  # [B, E]; 0 on a failed link, which carries nothing
+
+
+def outcome(splits: object, snapshots: Snapshots, objective: Objective) -> Outcome:
+    """What comes of ``[B, P, K]`` split ratios."""
+    paths, capacity = snapshots.paths, snapshots.capacity
+    flows = rescaled(checked_splits(splits, paths, len(snapshots.times), objective), snapshots)
     flows *= snapshots.demand[:, :, None]
-    return link_sum(snapshots.paths, flows)
+    utilisation = link_sum(paths, flows) / np.where(capacity > 0, capacity, 1)
+    return Outcome(objective.value(paths, flows, utilisation), utilisation)
 
 
-def utilisation(splits: object, snapshots: Snapshots) -> np.ndarray:
-    """``[B, E]`` loads over capacities; 0 on a failed link, which carries nothing."""
-    return link_loads(splits, snapshots) / np.where(snapshots.capacity > 0, snapshots.capacity, 1)
-
-
-def over_optimum(mlu: np.ndarray, lower_bound: np.ndarray) -> np.ndarray:
-    """Normalized MLU. No routing is below the bound, so a score below 1 is a fault."""
-    scores = mlu / lower_bound
-    if (scores < LOWEST_SCORE).any():
+def over_optimum(value: np.ndarray, bound: np.ndarray, objective: Objective) -> np.ndarray:
+    """The scores. No routing is better than the bound, so a score that is must be a fault."""
+    scores = value / bound
+    if not objective.is_possible(scores):
+        best = objective.sign * np.nanmin(objective.sign * scores)
         raise TebenchError(
-            f"A score of {np.nanmin(scores):.6f} is below the certified optimum, which no routing "
-            "can be. Something changed the dataset during the run; if the method did not, please "
+            f"A score of {best:.6f} is better than the certified optimum, which no routing can "
+            "be. Something changed the dataset during the run; if the method did not, please "
             "report this as a fault of tebench."
         )
     return scores
 
 
-def score(dataset: Dataset, splits: ArrayLike, times: Times | None = None) -> np.ndarray:
-    """The normalized MLU of split ratios, for each snapshot; NaN where there is no demand.
+def score(
+    dataset: Dataset, splits: ArrayLike, times: Times | None = None, *, objective: str | None = None
+) -> np.ndarray:
+    """The normalized MLU or flow of split ratios, for each snapshot; NaN where there is no demand.
 
     Args:
         splits: ``[T, P, K]``, one routing for each of ``times``, or ``[P, K]`` for all of them.
         times: snapshots on one graph; the test set by default.
+        objective: the dataset's own by default.
     """
+    dataset = dataset.with_objective(objective)
     times = np.asarray(dataset.split.test if times is None else times)
     splits = splits.detach().cpu().numpy() if hasattr(splits, "detach") else np.asarray(splits)
     if splits.ndim != 2 and splits.shape[:1] != times.shape:
         raise InvalidSplits(
             f"Split ratios have the shape {splits.shape}, for {len(times)} snapshots."
         )
-    mlu = [
-        utilisation(
-            (splits if splits.ndim == 2 else splits[row])[None], dataset.snapshots([time])
-        ).max()
-        for row, time in enumerate(times)
+    routings = np.broadcast_to(splits, (len(times), *splits.shape)) if splits.ndim == 2 else splits
+    values = [
+        outcome(routing[None], dataset.snapshots([time]), dataset.objective).value[0]
+        for routing, time in zip(routings, times, strict=True)
     ]
     ascending, places = np.unique(times, return_inverse=True)
-    bound = optima(dataset, ascending).lower_bound[places]
-    return over_optimum(np.array(mlu), np.where(bound > 0, bound, np.nan))
+    bound = optima(dataset, ascending).bound[places]
+    return over_optimum(np.array(values), np.where(bound > 0, bound, np.nan), dataset.objective)
+
+
+def proven_bounds(prices: ArrayLike, snapshots: Snapshots, objective: Objective) -> np.ndarray:
+    """``[B]`` the bounds on the optimum that ``[B, E]`` prices prove, once made ≥ 0."""
+    prices = prices.detach().cpu().numpy() if hasattr(prices, "detach") else prices
+    rows = np.maximum(np.nan_to_num(np.asarray(prices, np.float64), nan=0, posinf=0, neginf=0), 0)
+    pairs = zip(snapshots.instances(), rows, strict=True)
+    return np.array([objective.bound(instance, row) for instance, row in pairs])

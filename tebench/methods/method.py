@@ -22,6 +22,7 @@ class Supports:
         history: under a predictor it reads ``problem.history`` and not the forecast.
         any_path_order: reordering a pair's paths reorders its split ratios, and nothing else.
         any_units: multiplying all demands and capacities by one factor changes nothing.
+        objectives: those that it can route for, of ``mlu`` and ``flow``.
     """
 
     changing_graphs: bool = True
@@ -29,6 +30,7 @@ class Supports:
     history: bool = False
     any_path_order: bool = False
     any_units: bool = False
+    objectives: tuple[str, ...] = ("mlu",)
 
 
 class Options(BaseModel):
@@ -55,23 +57,12 @@ class Setup:
     Attributes:
         paths: the network it will train on; the first one, if the graph changes.
         window: how many past matrices a predictor has; 0 when demand is exact.
+        objective: ``mlu`` or ``flow``.
     """
 
     paths: Paths
     window: int = 0
-
-
-def mlu_loss(utilisation: Tensor, sharpness: float = 0.0) -> Tensor:
-    """The mean over ``[B, E]`` of the MLU divided by its own detached value.
-
-    The division weighs all snapshots alike. With a ``sharpness``, a log-sum-exp replaces the
-    maximum, so that nearly busiest links get a gradient too.
-    """
-    busiest = utilisation.detach().amax(dim=1, keepdim=True)
-    relative = utilisation / torch.where(busiest > 0, busiest, 1)
-    if sharpness:
-        return (sharpness * relative).logsumexp(dim=1).mean() / sharpness
-    return relative.amax(dim=1).mean()
+    objective: str = "mlu"
 
 
 class Method(torch.nn.Module):
@@ -102,7 +93,10 @@ class Method(torch.nn.Module):
         return {}
 
     def forward(self, problem: Problem) -> Tensor:
-        """``[B, P, K]`` split ratios: not negative, 0 on missing paths, summing to 1 a pair."""
+        """``[B, P, K]`` split ratios: not negative, 0 on missing paths, summing to 1 a pair.
+
+        For total flow they may sum to less, and the rest is not sent.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define forward(self, problem).")
 
     def prepare(self, training: Iterable[Problem]) -> None:
@@ -110,8 +104,7 @@ class Method(torch.nn.Module):
 
     def loss(self, problem: Problem, actual: Problem) -> Tensor:
         """The training loss. ``actual`` is ``problem`` with the demand that really came."""
-        loads = actual.link_loads(self(problem))
-        return mlu_loss(actual.utilisation(loads), self.options.sharpness)
+        return actual.loss(self(problem), self.options.sharpness)
 
     def parameter_groups(self) -> list[dict[str, Any]]:
         """Adam's parameter groups. A group may set its own ``lr``."""

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from tebench.errors import READ_ONLY_ADVICE, TebenchError, unknown_name
 from tebench.methods.method import Method
+from tebench.objectives import OBJECTIVES
 from tebench.storage import digest
 
 METHODS = "tebench.methods"
@@ -105,6 +106,12 @@ def _checked(name: str, candidate: object) -> type[Method]:
         raise TebenchError(f"'{name}' is not a subclass of tebench.Method")
     if not issubclass(candidate.Options, Method.Options):
         raise TebenchError(f"The Options of '{name}' must subclass tebench.Options")
+    objectives = candidate.supports.objectives
+    if isinstance(objectives, str) or not objectives or not set(objectives) <= set(OBJECTIVES):
+        raise TebenchError(
+            f"'{name}' declares objectives={objectives!r}. Give a tuple of one or more of "
+            f"{', '.join(OBJECTIVES)}, such as objectives={tuple(OBJECTIVES)!r}"
+        )
     return candidate
 
 

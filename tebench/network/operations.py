@@ -30,6 +30,11 @@ class Operations(ABC):
     def exists(self) -> Tensor:
         return torch.tensor(self.paths.exists, device=self.device)
 
+    @cached_property
+    def with_bypass(self) -> "Operations":
+        """The operations on `Paths.with_bypass`."""
+        return type(self)(self.paths.with_bypass(), self.device)
+
     def pieces(self, count: int) -> list[tuple[slice, "Operations"]]:
         if count <= 1:
             return [(slice(None), self)]

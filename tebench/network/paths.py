@@ -147,6 +147,21 @@ class Paths:
         leaf = np.take_along_axis(self.tree.leaf, order, axis=1)
         return replace(self, tree=self.tree._replace(leaf=leaf))
 
+    def with_bypass(self) -> "Paths":
+        """The same pairs, each with one more path: a new last link, standing for not sending."""
+        old, tree = self.topology, self.tree
+        tail, head = (np.append(side, side[-1]) for side in (old.tail, old.head))
+        topology = Topology(old.nodes, tail, head, np.append(old.capacity, old.mean_capacity))
+        bypass = np.repeat(np.diff(tree.node_start), np.diff(tree.pair_start))
+        extended = Tree(
+            tree.node_start + np.arange(len(tree.node_start)),
+            tree.pair_start,
+            np.insert(tree.parent, tree.node_start[1:], 0),
+            np.insert(tree.link, tree.node_start[1:], old.link_count),
+            np.column_stack((tree.leaf, bypass.astype(tree.leaf.dtype))),
+        )
+        return Paths(topology, self.source, self.target, extended)
+
     def destination_ranges(self, count: int) -> list[tuple[int, int]]:
         """Cut the destinations into at most ``count`` consecutive, non-empty ranges."""
         destinations = len(self.tree.node_start) - 1

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import torch
 from torch import Tensor
@@ -20,6 +20,19 @@ TINY_SHARE = 1e-12
 """Added to every live path, so that a pair with no weight on any of them splits evenly."""
 
 
+def mlu_loss(utilisation: Tensor, sharpness: float = 0.0, unit: Tensor | None = None) -> Tensor:
+    """The mean over ``[B, E]`` of the MLU divided by its own detached value, or by ``unit``.
+
+    The division weighs all snapshots alike. With a ``sharpness``, a log-sum-exp replaces the
+    maximum, so that nearly busiest links get a gradient too.
+    """
+    unit = utilisation.detach().amax(dim=1) if unit is None else unit
+    relative = utilisation / torch.where(unit > 0, unit, 1)[:, None]
+    if sharpness:
+        return (sharpness * relative).logsumexp(dim=1).mean() / sharpness
+    return relative.amax(dim=1).mean()
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """B snapshots of a network with E links, P pairs and up to K paths a pair.
@@ -34,8 +47,11 @@ class Problem:
         history: ``[B, 12, P]`` past demand, oldest first. Present under a predictor, for methods
             that declare ``history``.
         has_failures: whether any capacity is 0.
+        objective: ``mlu``; or ``flow``, under which `ratios`, `softmin_splits`, `softmin_loads`,
+            `tight_utilisation`, `value` and the losses take their other form.
     """
 
+    objective: ClassVar[str] = "mlu"
     _operations: Operations
     demand: Tensor
     capacity: Tensor
@@ -77,7 +93,7 @@ class Problem:
         failed = self.path_sum((capacity == 0).float()) > 0
         connected = (self.exists & ~failed).any(dim=2)
         history = None if self.history is None else self.history * connected[:, None]
-        return Problem(
+        return type(self)(
             self._operations, self.demand * connected, capacity, history, bool(failed.any())
         )
 
@@ -128,6 +144,10 @@ class Problem:
         """``[B, P, K]`` logits → split ratios, with nothing on missing or failed paths."""
         return softmax_over_paths(logits, self.usable)
 
+    def ratios(self, logits: Tensor) -> Tensor:
+        """``[B, P, K]`` logits → split ratios that can express any routing the objective allows."""
+        return self.softmax(logits)
+
     def softmin_splits(self, prices: Tensor) -> Tensor:
         """``[B, E]`` link prices → ``[B, P, K]`` the softmin of the paths' summed prices."""
         return self._operations.softmin_splits(self._avoiding_failures(prices))
@@ -138,10 +158,7 @@ class Problem:
 
     def link_loads(self, splits: Tensor) -> Tensor:
         """``[B, P, K]`` → ``[B, E]``. Weight on failed paths first moves to the live ones."""
-        if self.has_failures:
-            kept = (splits + TINY_SHARE) * self.usable
-            splits = kept / kept.sum(dim=2, keepdim=True)
-        return self.link_sum(splits * self.demand[:, :, None])
+        return self.link_sum(self._around_failures(splits) * self.demand[:, :, None])
 
     def utilisation(self, loads: Tensor) -> Tensor:
         """``[B, E]`` loads over capacities; 0 on a failed link."""
@@ -150,6 +167,22 @@ class Problem:
     def mlu(self, splits: Tensor) -> Tensor:
         """``[B, P, K]`` → ``[B]`` the maximum link utilisation."""
         return self.utilisation(self.link_loads(splits)).amax(dim=1)
+
+    def tight_utilisation(self, utilisation: Tensor) -> Tensor:
+        """``[B, E]`` → ``[B, 1]`` the utilisation at which a link limits the objective."""
+        return utilisation.amax(dim=1, keepdim=True)
+
+    def value(self, splits: Tensor) -> Tensor:
+        """``[B, P, K]`` → ``[B]`` what the objective measures."""
+        return self.mlu(splits)
+
+    def loss(self, splits: Tensor, sharpness: float = 0.0, unit: Tensor | None = None) -> Tensor:
+        """The mean of `value` over ``unit`` ``[B]``, which by default is its own detached self."""
+        return mlu_loss(self.utilisation(self.link_loads(splits)), sharpness, unit)
+
+    def softmin_loss(self, prices: Tensor, sharpness: float = 0.0) -> Tensor:
+        """``loss(softmin_splits(prices))``, fused where it can be."""
+        return mlu_loss(self.utilisation(self.softmin_loads(prices)), sharpness)
 
     def to_data(self, row: int = 0) -> "Data":
         """One snapshot's topology as a PyG graph. docs/api.md lists its fields."""
@@ -167,6 +200,12 @@ class Problem:
     def _per_capacity(self) -> Tensor:
         capacity = self.distinct_capacity
         return torch.where(capacity > 0, 1 / capacity, 0)
+
+    def _around_failures(self, splits: Tensor) -> Tensor:
+        if not self.has_failures:
+            return splits
+        kept = (splits + TINY_SHARE) * self.usable
+        return kept / kept.sum(dim=2, keepdim=True)
 
     def _avoiding_failures(self, prices: Tensor) -> Tensor:
         if not self.has_failures:

@@ -118,6 +118,21 @@ def prune(
 
 
 @kernel
+def first_distinct(leaf: np.ndarray, k: int) -> np.ndarray:
+    """``[pairs, any]`` → ``[pairs, k]`` each pair's first ``k`` different paths."""
+    kept = np.zeros((len(leaf), k), leaf.dtype)
+    for pair in range(len(leaf)):
+        count = 0
+        for node in leaf[pair]:
+            is_new = node != 0 and count < k
+            for earlier in range(count):
+                is_new = is_new and kept[pair, earlier] != node
+            if is_new:
+                kept[pair, count], count = node, count + 1
+    return kept
+
+
+@kernel
 def path_lengths(tree: Tree) -> np.ndarray:
     """``[P, K]`` hops in every path; 0 for a missing one."""
     lengths = np.zeros(tree.leaf.shape, np.int32)

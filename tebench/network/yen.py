@@ -4,90 +4,17 @@ One breadth-first search from the destination gives each first path and an exact
 A spur waits under its lower bound, and is searched only if it becomes the shortest candidate.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
+from tebench.network.graph import Graph
 from tebench.network.jit import borrowing, kernel
+from tebench.network.search import UNREACHABLE, Search, follow_tree, is_open, queue_exits
 
-UNREACHABLE = 1 << 30
 FLOOD_BUDGET = 24
 """Nodes to visit backwards from the destination before concluding that it is not walled in."""
 
 # The columns of a row in the table of waiting spurs.
 LENGTH, BASE_PATH, POSITION = range(3)
-
-
-class Graph(NamedTuple):
-    """Links by tail (``out_start``, in link order) and by head (``in_start``, ``in_link``)."""
-
-    tail: np.ndarray
-    head: np.ndarray
-    out_start: np.ndarray
-    in_start: np.ndarray
-    in_link: np.ndarray
-
-
-class Search(NamedTuple):
-    """What is known about one destination, and scratch space for searching towards it.
-
-    A mark is set when it equals ``stamp[0]``, so raising the stamp clears all marks at once.
-    """
-
-    destination: int
-    distance: np.ndarray  # [N] hops to the destination
-    exits: np.ndarray  # [E] each node's links, the one leading nearest first
-    stamp: np.ndarray
-    blocked: np.ndarray  # [N] mark: on the root of the spur
-    banned: np.ndarray  # [E] mark: an accepted path leaves the same root by this link
-    reached: np.ndarray  # [N] mark: the A* search has a route here
-    flooded: np.ndarray  # [N] mark: the backward flood came here
-    hops: np.ndarray  # [N] length of the A* route
-    via: np.ndarray  # [N] last link of the A* route
-    bucket: np.ndarray  # [2N] newest link queued under each estimate
-    below: np.ndarray  # [E] the link queued before this one in its bucket
-    queue: np.ndarray  # [N]
-
-
-def index_links(tail: np.ndarray, head: np.ndarray, node_count: int) -> Graph:
-    """Index links, sorted by tail, for the search."""
-    tail, head = tail.astype(np.int64), head.astype(np.int64)
-    in_link = np.argsort(head, kind="stable")
-    bounds = np.arange(node_count + 1)
-    return Graph(
-        tail, head, np.searchsorted(tail, bounds), np.searchsorted(head[in_link], bounds), in_link
-    )
-
-
-def start_search(graph: Graph, destination: int) -> Search:
-    nodes, links = len(graph.out_start) - 1, len(graph.tail)
-    distance = _distances_to(graph, destination)
-    exits = np.lexsort((distance[graph.head], graph.tail))
-    sizes = (1, nodes, links, nodes, nodes, nodes, nodes, 2 * nodes + 2, links, nodes)
-    return Search(destination, distance, exits, *(np.zeros(size, np.int64) for size in sizes))
-
-
-@kernel
-def _distances_to(graph: Graph, destination: int) -> np.ndarray:
-    distance = np.full(len(graph.out_start) - 1, UNREACHABLE)
-    distance[destination] = 0
-    queue = [destination]
-    for node in queue:
-        for link in graph.in_link[graph.in_start[node] : graph.in_start[node + 1]]:
-            if distance[graph.tail[link]] == UNREACHABLE:
-                distance[graph.tail[link]] = distance[node] + 1
-                queue.append(graph.tail[link])
-    return distance
-
-
-@borrowing
-def _follow_tree(graph: Graph, search: Search, node: int, path: np.ndarray, length: int) -> int:
-    """Extend ``path[:length]`` along the shortest-path tree. Returns the new length."""
-    while node != search.destination:
-        path[length] = search.exits[graph.out_start[node]]
-        node = graph.head[path[length]]
-        length += 1
-    return length
 
 
 @borrowing
@@ -97,13 +24,6 @@ def _tree_is_clear(graph: Graph, search: Search, node: int) -> bool:
             return False
         node = graph.head[search.exits[graph.out_start[node]]]
     return True
-
-
-@borrowing
-def _is_open(graph: Graph, search: Search, link: int) -> bool:
-    head, stamp = graph.head[link], search.stamp[0]
-    usable = search.blocked[head] != stamp and search.banned[link] != stamp
-    return usable and search.distance[head] != UNREACHABLE
 
 
 @borrowing
@@ -121,7 +41,7 @@ def _ban_siblings(search: Search, accepted: np.ndarray, count: int, base: int, a
 def _spur_bound(graph: Graph, search: Search, spur: int) -> int:
     """Fewest hops from ``spur`` by an open link, if nothing were in the way after it."""
     for slot in range(graph.out_start[spur], graph.out_start[spur + 1]):
-        if _is_open(graph, search, search.exits[slot]):
+        if is_open(graph, search, search.exits[slot]):
             return 1 + search.distance[graph.head[search.exits[slot]]]
     return UNREACHABLE
 
@@ -149,26 +69,12 @@ def _is_walled_in(graph: Graph, search: Search, spur: int) -> bool:
 
 
 @borrowing
-def _queue_exits(graph: Graph, search: Search, node: int, last_bucket: int) -> int:
-    """Queue the open links of ``node`` by A* estimate. Returns the last bucket in use."""
-    for slot in range(graph.out_start[node + 1] - 1, graph.out_start[node] - 1, -1):
-        link = search.exits[slot]
-        if _is_open(graph, search, link) and search.reached[graph.head[link]] != search.stamp[0]:
-            estimate = search.hops[node] + 1 + search.distance[graph.head[link]]
-            while last_bucket < estimate:
-                last_bucket += 1
-                search.bucket[last_bucket] = -1
-            search.below[link], search.bucket[estimate] = search.bucket[estimate], link
-    return last_bucket
-
-
-@borrowing
 def _rejoin_tree(graph: Graph, search: Search, spur: int) -> int:
     """A* from ``spur`` to the best node whose tree path avoids the root; -1 if there is none."""
     search.hops[spur] = 0
     for slot in range(graph.out_start[spur], graph.out_start[spur + 1]):
         link = search.exits[slot]
-        if _is_open(graph, search, link):
+        if is_open(graph, search, link):
             if not _tree_is_clear(graph, search, graph.head[link]):
                 break
             search.hops[graph.head[link]], search.via[graph.head[link]] = 1, link
@@ -176,7 +82,7 @@ def _rejoin_tree(graph: Graph, search: Search, spur: int) -> int:
     if _is_walled_in(graph, search, spur):
         return -1
     estimate = search.distance[spur]
-    last_bucket = _queue_exits(graph, search, spur, estimate - 1)
+    last_bucket = queue_exits(graph, search, spur, estimate - 1)
     while estimate <= last_bucket:
         link = search.bucket[estimate]
         if link < 0:
@@ -189,7 +95,7 @@ def _rejoin_tree(graph: Graph, search: Search, spur: int) -> int:
             search.hops[node] = search.hops[graph.tail[link]] + 1
             if _tree_is_clear(graph, search, node):
                 return node
-            last_bucket = _queue_exits(graph, search, node, last_bucket)
+            last_bucket = queue_exits(graph, search, node, last_bucket)
     return -1
 
 
@@ -216,7 +122,7 @@ def _search_spur(
     for position in range(at + search.hops[joint] - 1, at - 1, -1):
         out[position] = search.via[node]
         node = graph.tail[out[position]]
-    return _follow_tree(graph, search, joint, out, at + search.hops[joint])
+    return follow_tree(graph, search, joint, out, at + search.hops[joint])
 
 
 @borrowing
@@ -274,7 +180,7 @@ def shortest_paths(
     lengths = np.zeros(len(sources) * k + 1, np.int64)
     written = 0
     for row, source in enumerate(sources):
-        span, waiting = (0, _follow_tree(graph, search, source, accepted[0], 0)), 0
+        span, waiting = (0, follow_tree(graph, search, source, accepted[0], 0)), 0
         for rank in range(k):
             if rank:
                 waiting = _queue_spurs(graph, search, accepted, rank - 1, span, spurs, waiting)

@@ -1,4 +1,4 @@
-"""The Dantzig-Wolfe master problem: the mix of known routings with the lowest MLU."""
+"""The Dantzig-Wolfe master problem: the best mix of known routings."""
 
 import highspy
 import numpy as np
@@ -22,13 +22,15 @@ def quiet_highs() -> highspy.Highs:
 class Master:
     """Minimise U over weights that sum to 1 in each group, with every link's utilisation ≤ U.
 
+    With ``full_at_one``, U is 1, and the mix's cost is minimised instead.
     A column is one group's utilisations ``[E]`` under one routing, in units near the optimum.
     A link gets its row only once a solution has overloaded it.
     """
 
-    def __init__(self, group_count: int, link_count: int) -> None:
+    def __init__(self, group_count: int, link_count: int, full_at_one: bool = False) -> None:
         self.group_count = group_count
         self.columns = np.empty((0, link_count))
+        self.costs = np.empty(0)
         self.group = np.empty(0, int)
         self.origin = np.empty(0, int)
         self.idle = np.empty(0, int)
@@ -41,19 +43,21 @@ class Master:
         self._highs = quiet_highs()
         self._highs.setOptionValue("presolve", "off")
         self._highs.setOptionValue("simplex_strategy", CHOOSE_SIMPLEX)
-        self._highs.addCol(1.0, 0.0, INFINITY, 0, np.empty(0, np.int32), np.empty(0))
+        cost_and_range = (0.0, 1.0, 1.0) if full_at_one else (1.0, 0.0, INFINITY)
+        self._highs.addCol(*cost_and_range, 0, np.empty(0, np.int32), np.empty(0))
         ones = np.ones(group_count)
         self._highs.addRows(group_count, ones, ones, *_packed(np.empty((group_count, 0))))
 
-    def offer(self, columns: np.ndarray, origin: int) -> int:
+    def offer(self, columns: np.ndarray, costs: np.ndarray, origin: int) -> int:
         """Take those of the groups' columns ``[G, E]`` that improve the mix; return how many."""
         # einsum, unlike @, does not wake BLAS's threads, which would spin against the kernels'.
-        costs = np.einsum("ge,e->g", columns, self.link_duals)
-        groups = np.flatnonzero(costs < self.group_duals - 1e-11)
+        priced = costs + np.einsum("ge,e->g", columns, self.link_duals)
+        groups = np.flatnonzero(priced < self.group_duals - 1e-11)
         count, taken = len(groups), columns[groups]
         entries = np.hstack((np.eye(self.group_count)[groups], taken[:, self.links]))
-        zeros = np.zeros(count)
-        self._highs.addCols(count, zeros, zeros, np.full(count, INFINITY), *_packed(entries))
+        lowest, highest = np.zeros(count), np.full(count, INFINITY)
+        self._highs.addCols(count, costs[groups], lowest, highest, *_packed(entries))
+        self.costs = np.append(self.costs, costs[groups])
         self.columns = np.vstack((self.columns, taken))
         self.group = np.append(self.group, groups)
         self.origin = np.append(self.origin, np.full(count, origin))
@@ -83,6 +87,10 @@ class Master:
                 self._drop_idle_columns(np.array(solution.col_dual[1:]))
                 return True
 
+    @property
+    def cost(self) -> float:
+        return float((self.weights * self.costs[: len(self.weights)]).sum())
+
     def weights_by_origin(self) -> dict[int, np.ndarray]:
         """For each routing in the last solved mix, ``[G]`` its weight in each group."""
         mix: dict[int, np.ndarray] = {}
@@ -99,6 +107,7 @@ class Master:
             dropped = 1 + np.flatnonzero(~kept).astype(np.int32)
             self._highs.deleteCols(len(dropped), dropped)
             self.columns, self.weights = self.columns[kept], self.weights[kept]
+            self.costs = self.costs[kept]
             self.group, self.origin, self.idle = (
                 self.group[kept],
                 self.origin[kept],

@@ -14,17 +14,40 @@ from tebench.network.tree import Tree, branch_of, largest_branch
 from tebench.threads import parallel_map
 
 GROUPS = 32
+UNSENT_PRICE = 1.0
+"""For total flow, not sending is one more path, which costs the demand itself."""
 FAILED_LINK_PRICE = 1e200
 ROUNDING_MARGIN = 1 - 1e-12
 """Keeps float64 rounding from lifting a bound above the MLU that attains it."""
 
 
 class Solution(NamedTuple):
-    """The optimum is between ``lower_bound`` and ``mlu``, which ``splits()`` ``[P, K]`` attain."""
+    """The optimum is between ``lower_bound`` and ``mlu``, which ``splits()`` ``[P, K]`` attain.
+
+    ``prices`` ``[E]`` prove the bound.
+    """
 
     mlu: float
     lower_bound: float
     splits: Callable[[], np.ndarray]
+    prices: np.ndarray
+
+
+class FlowSolution(NamedTuple):
+    """The most that can be delivered is between ``flow`` and ``upper_bound``."""
+
+    flow: float
+    upper_bound: float
+    splits: Callable[[], np.ndarray]
+    prices: np.ndarray
+
+
+class Routed(NamedTuple):
+    """Every pair on its cheapest path, or not sent if that is cheaper."""
+
+    loads: np.ndarray  # [G, E] each group's
+    paid: np.ndarray  # [G] Σ demand * the price of what the pair chose
+    unsent: np.ndarray  # [G] demand
 
 
 class Response(NamedTuple):
@@ -60,26 +83,43 @@ class Instance:
         live = self.capacity > 0
         return np.divide(1.0, self.capacity, out=np.zeros_like(self.capacity), where=live)
 
+    def route(self, prices: np.ndarray, unsent_price: float = np.inf) -> Routed:
+        """How the traffic answers ``prices`` ``[E]``, which are ≥ 0."""
+        count = len(self.groups) - 1
+        routed = Routed(np.zeros((count, len(prices))), np.zeros(count), np.zeros(count))
+        charged, tasks = self.charged(prices), min(len(shards(self.paths)), count)
+        parallel_map(
+            lambda task: self._route(np.arange(task, count, tasks), charged, unsent_price, routed),
+            range(tasks),
+        )
+        return routed
+
+    def _route(
+        self, rows: np.ndarray, prices: np.ndarray, unsent_price: float, out: Routed
+    ) -> None:
+        _route(self.paths.tree, self.groups, rows, prices, unsent_price, self.demand, out)
+
     def respond(self, prices: np.ndarray) -> Response:
-        """Send each pair along its cheapest path under ``prices`` ``[E]``, which are ≥ 0."""
-        group_count = len(self.groups) - 1
-        loads, paid = np.zeros((group_count, len(prices))), np.zeros(group_count)
-        charged, tasks = self._charged(prices), min(len(shards(self.paths)), group_count)
+        routed, worth = self.route(prices), self.worth(prices)
+        bound = ROUNDING_MARGIN * float(routed.paid.sum()) / worth if worth else 0.0
+        return Response(routed.loads * self.per_capacity, bound)
 
-        def run(task: int) -> None:
-            rows = np.arange(task, group_count, tasks)
-            _respond(self.paths.tree, self.groups, rows, charged, self.demand, loads, paid)
+    def flow_bound(self, prices: np.ndarray, routed: Routed | None = None) -> float:
+        """``y·c + Σ demand * max(0, 1 - cheapest path price)``, which no total flow is above."""
+        paid = float((routed or self.route(prices, UNSENT_PRICE)).paid.sum())
+        offered = float(self.demand.sum())
+        return self.worth(prices) + (offered / ROUNDING_MARGIN - paid)
 
-        parallel_map(run, range(tasks))
-        worth = float((prices * self.capacity).sum())
-        bound = ROUNDING_MARGIN * float(paid.sum()) / worth if worth else 0.0
-        return Response(loads * self.per_capacity, bound)
+    def worth(self, prices: np.ndarray) -> float:
+        return float((prices * self.capacity).sum())
 
-    def add_splits(self, prices: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
+    def add_splits(
+        self, prices: np.ndarray, weights: np.ndarray, out: np.ndarray, unsent_price: float = np.inf
+    ) -> None:
         """Add each group's weight ``[G]`` to its pairs' cheapest paths in ``out`` ``[P, K]``."""
-        _add_splits(self.paths.tree, self.groups, self._charged(prices), weights, out)
+        _add_splits(self.paths.tree, self.groups, self.charged(prices), unsent_price, weights, out)
 
-    def _charged(self, prices: np.ndarray) -> np.ndarray:
+    def charged(self, prices: np.ndarray) -> np.ndarray:
         return np.where(self.capacity > 0, prices, FAILED_LINK_PRICE)
 
 
@@ -93,14 +133,14 @@ def _cheapest(cost: np.ndarray, leaf: np.ndarray, pair: int) -> int:
 
 
 @kernel
-def _respond(
+def _route(
     tree: Tree,
     groups: np.ndarray,
     rows: np.ndarray,
     prices: np.ndarray,
+    unsent_price: float,
     demand: np.ndarray,
-    loads: np.ndarray,
-    paid: np.ndarray,
+    out: Routed,
 ) -> None:
     cost, flow = np.empty(largest_branch(tree)), np.zeros(largest_branch(tree))
     for group in rows:
@@ -108,18 +148,25 @@ def _respond(
         for d in range(groups[group], groups[group + 1]):
             parent, link, leaf, first_pair = branch_of(tree, d)
             sum_down(parent, link, prices, cost)
-            cost[0] = np.inf
+            cost[0] = unsent_price  # Node 0 is on no link, so flow there is not sent.
             for pair in range(len(leaf)):
                 node = leaf[pair, _cheapest(cost, leaf, pair)]
+                node = node if cost[node] < unsent_price else np.uint32(0)
                 flow[node] += demand[first_pair + pair]
                 total += demand[first_pair + pair] * cost[node]
-            drain_up(parent, link, flow, loads[group])
-        paid[group] = total
+            out.unsent[group] += flow[0]
+            drain_up(parent, link, flow, out.loads[group])
+        out.paid[group] = total
 
 
 @kernel
 def _add_splits(
-    tree: Tree, groups: np.ndarray, prices: np.ndarray, weights: np.ndarray, out: np.ndarray
+    tree: Tree,
+    groups: np.ndarray,
+    prices: np.ndarray,
+    unsent_price: float,
+    weights: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     cost = np.empty(largest_branch(tree))
     for group in np.flatnonzero(weights):
@@ -128,4 +175,6 @@ def _add_splits(
             sum_down(parent, link, prices, cost)
             cost[0] = np.inf
             for pair in range(len(leaf)):
-                out[first_pair + pair, _cheapest(cost, leaf, pair)] += weights[group]
+                best = _cheapest(cost, leaf, pair)
+                if cost[leaf[pair, best]] < unsent_price:
+                    out[first_pair + pair, best] += weights[group]

@@ -1,72 +1,107 @@
-"""The whole path LP, in HiGHS or Gurobi: the reference for the certified solver."""
+"""The whole LP, in HiGHS or Gurobi: the reference for the certified solver."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import highspy
 import numpy as np
 import scipy.sparse
 
 from tebench.errors import TebenchError
-from tebench.kernels.passes import link_sum, live_paths
+from tebench.optimum.all_paths import AllPaths
+from tebench.optimum.forms import Form, LinkForm, PathForm
 from tebench.optimum.master import INFINITY, quiet_highs
-from tebench.optimum.pricing import Instance, Solution
+from tebench.optimum.pricing import FlowSolution, Instance, Solution
 
 MOST_HOPS = 100_000_000
 GUROBI_TOO_LARGE = 10010
 GUROBI_FREE_VARIABLES = 2000
 
-Solver = Callable[[scipy.sparse.csc_array, int], tuple[np.ndarray, np.ndarray]]
-"""Minimises the last variable, all ≥ 0. The first rows (as many as given) equal 1 and the others
-are ≤ 0. Returns the variables and the rows' duals."""
+
+class Program(NamedTuple):
+    """Minimise ``cost`` over variables ≥ 0. The first rows equal their limits; the rest are ≤."""
+
+    matrix: scipy.sparse.csc_array
+    cost: np.ndarray
+    limits: np.ndarray
+    equalities: int
+
+
+Solver = Callable[[Program], tuple[np.ndarray, np.ndarray]]
+"""Returns the variables and the rows' duals."""
 
 
 class SolverUnavailable(TebenchError):
     """The solver is missing, unlicensed, or licensed for smaller problems only."""
 
 
+def variable_count(instance: Instance) -> int:
+    """One a path; or, over all paths, one for each destination and link."""
+    if isinstance(instance, AllPaths):
+        return (len(instance.paths.tree.pair_start) - 1) * len(instance.capacity)
+    return instance.paths.path_count
+
+
 def solve_whole(instance: Instance, solver: str = "highs") -> Solution:
-    """Solve with a variable for each live path. Both bounds are recomputed from the answer."""
-    paths = instance.paths
-    if solver == "gurobi" and paths.path_count >= GUROBI_FREE_VARIABLES:
-        # An empty LP of this size meets the licence's limit before the real one is built.
-        _gurobi(scipy.sparse.csc_array((1, min(paths.path_count, 10_000) + 1)), 0)
-    if paths.hop_count > MOST_HOPS:
-        raise SolverUnavailable("The whole LP is too large to build. Use the certified solver.")
-    usable = live_paths(paths, instance.capacity[None])[0]
-    usable = np.where(usable.any(axis=1, keepdims=True), usable, paths.exists)
-    values, duals = SOLVERS[solver](_constraints(instance, usable), paths.pair_count)
-    splits = np.zeros(usable.shape)
-    splits[usable] = np.maximum(values[:-1], 0)
-    splits /= splits.sum(axis=1, keepdims=True)
-    loads = link_sum(paths, (splits * instance.demand[:, None])[None])[0]
-    prices = np.maximum(-duals[paths.pair_count :], 0) * instance.per_capacity
-    lower_bound = instance.respond(prices).lower_bound
-    return Solution(float((loads * instance.per_capacity).max()), lower_bound, lambda: splits)
-
-
-def _constraints(instance: Instance, usable: np.ndarray) -> scipy.sparse.csc_array:
-    paths = instance.paths
-    links, start = paths.hops()
-    slots = np.arange(usable.size)
+    """The least MLU. Both bounds are recomputed from the answer."""
+    form = _form(instance, solver)
+    links = len(instance.capacity)
     unit = instance.respond(instance.per_capacity).utilisation.sum(axis=0).max() or 1.0
-    sent = np.repeat(instance.demand[slots // paths.k] / unit, np.diff(start))
-    shape = (paths.topology.link_count, usable.size)
-    on_links = scipy.sparse.csc_array((sent * instance.per_capacity[links], links, start), shape)
-    of_pairs = scipy.sparse.csc_array((np.ones(usable.size), (slots // paths.k, slots)))
-    keep = np.flatnonzero(usable)
-    blocks = [[of_pairs[:, keep], None], [on_links[:, keep], -np.ones((shape[0], 1))]]
-    return scipy.sparse.block_array(blocks, format="csc")
+    blocks = [[form.balance, None], [form.utilisation / unit, -np.ones((links, 1))]]
+    cost = np.append(np.zeros(form.balance.shape[1]), 1)
+    values, duals = _solved(solver, form, blocks, cost, np.zeros(links))
+    used = form.tidied(values[:-1], form.supply)
+    prices = np.maximum(-duals, 0) * instance.per_capacity
+    mlu, bound = float((form.utilisation @ used).max()), instance.respond(prices).lower_bound
+    return Solution(max(mlu, bound), bound, lambda: form.splits(used), prices)
 
 
-def _highs(matrix: scipy.sparse.csc_array, equalities: int) -> tuple[np.ndarray, np.ndarray]:
+def solve_whole_flow(instance: Instance, solver: str = "highs") -> FlowSolution:
+    """The most flow, with a variable for what each row of the balance leaves unsent."""
+    form, unit = _form(instance, solver), float(instance.demand.mean()) or 1.0
+    rows, columns = form.balance.shape
+    blocks = [[form.balance, scipy.sparse.eye_array(rows)], [form.utilisation, None]]
+    cost = np.append(np.zeros(columns), form.worth / unit)
+    values, duals = _solved(solver, form, blocks, cost, np.ones(len(instance.capacity)))
+    sent = np.maximum(form.supply - values[columns:], 0)
+    used = form.tidied(values[:columns], sent)
+    overload = max(1.0, float((form.utilisation @ used).max()))
+    prices = np.maximum(-duals, 0) * unit * instance.per_capacity
+    flow, bound = float((sent * form.worth).sum()) / overload, instance.flow_bound(prices)
+    return FlowSolution(min(flow, bound), bound, lambda: form.splits(used) / overload, prices)
+
+
+def _form(instance: Instance, solver: str) -> Form:
+    count = variable_count(instance)
+    if solver == "gurobi" and count >= GUROBI_FREE_VARIABLES:
+        # An empty LP of this size meets the licence's limit before the real one is built.
+        size = min(count, 10_000) + 1
+        _gurobi(Program(scipy.sparse.csc_array((1, size)), np.ones(size), np.zeros(1), 0))
+    if instance.paths.hop_count > MOST_HOPS:
+        raise SolverUnavailable("The whole LP is too large to build. Use the certified solver.")
+    return LinkForm(instance) if isinstance(instance, AllPaths) else PathForm(instance)
+
+
+def _solved(
+    solver: str, form: Form, blocks: list, cost: np.ndarray, link_limits: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The variables, and the duals of the links' rows."""
+    matrix, rows = scipy.sparse.block_array(blocks, format="csc"), len(form.supply)
+    values, duals = SOLVERS[solver](
+        Program(matrix, cost, np.append(form.supply, link_limits), rows)
+    )
+    return np.maximum(values, 0), duals[rows:]
+
+
+def _highs(program: Program) -> tuple[np.ndarray, np.ndarray]:
+    matrix, cost, limits, equalities = program
     rows, columns = matrix.shape
     is_equality = np.arange(rows) < equalities
     highs = quiet_highs()
     # HiGHS drops smaller entries, and a large graph's pairs each load a link very little.
     highs.setOptionValue("small_matrix_value", 1e-12)
     nothing = (0, np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
-    highs.addRows(rows, np.where(is_equality, 1, -INFINITY), is_equality.astype(float), *nothing)
-    cost = (np.arange(columns) == columns - 1).astype(float)
+    highs.addRows(rows, np.where(is_equality, limits, -INFINITY), limits, *nothing)
     entries = (matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data)
     highs.addCols(
         columns, cost, np.zeros(columns), np.full(columns, INFINITY), matrix.nnz, *entries
@@ -79,22 +114,20 @@ def _highs(matrix: scipy.sparse.csc_array, equalities: int) -> tuple[np.ndarray,
     return np.array(solution.col_value), np.array(solution.row_dual)
 
 
-def _gurobi(matrix: scipy.sparse.csc_array, equalities: int) -> tuple[np.ndarray, np.ndarray]:
+def _gurobi(program: Program) -> tuple[np.ndarray, np.ndarray]:
     instead = "The default solver and the method `lp` need no licence, and find the same optimum."
     try:
         import gurobipy
     except ImportError:
         raise SolverUnavailable(f"gurobipy is not installed. {instead}") from None
-    rows, columns = matrix.shape
-    is_equality = np.arange(rows) < equalities
+    matrix, cost, limits, equalities = program
+    is_equality = np.arange(len(limits)) < equalities
     settings = {"OutputFlag": 0, "FeasibilityTol": 1e-9, "OptimalityTol": 1e-9}
     try:
         with gurobipy.Env(params=settings) as env, gurobipy.Model(env=env) as model:
-            variables = model.addMVar(
-                columns, obj=(np.arange(columns) == columns - 1).astype(float)
-            )
+            variables = model.addMVar(len(cost), obj=cost)
             senses = np.where(is_equality, "=", "<")
-            added = model.addMConstr(matrix.tocsr(), variables, senses, is_equality.astype(float))
+            added = model.addMConstr(matrix.tocsr(), variables, senses, limits)
             model.optimize()
             return np.array(variables.X), np.array(added.Pi)
     except gurobipy.GurobiError as error:

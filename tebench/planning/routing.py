@@ -1,19 +1,27 @@
 """One matrix in, routes out; and any program's routes in, a score out."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import torch
 
 from tebench.data.dataset import Dataset, Snapshots
-from tebench.data.optima import Optima, optima
+from tebench.data.optima import optima
 from tebench.data.readers.routes import read_routes
 from tebench.errors import TebenchError
-from tebench.measuring.evaluation import proven_bounds
 from tebench.measuring.inputs import unchanged
-from tebench.measuring.scoring import checked_splits, link_loads, over_optimum, rescaled
+from tebench.measuring.scoring import (
+    Outcome,
+    checked_splits,
+    outcome,
+    over_optimum,
+    proven_bounds,
+    rescaled,
+)
 from tebench.methods.registry import ROUTER, installed
+from tebench.objectives import Objective
 from tebench.running.request import Plan, Request
 from tebench.training.optimiser import is_trainable
 
@@ -24,25 +32,30 @@ BUSIEST_SHOWN = 5
 
 @dataclass(frozen=True)
 class Routing:
-    """``[P, K]`` split ratios for one snapshot, with a proven lower bound on the optimal MLU."""
+    """``[P, K]`` split ratios for one snapshot, with a proven bound on the optimum."""
 
     snapshots: Snapshots
+    objective: Objective
     splits: np.ndarray
-    lower_bound: float
+    bound: float
     proven_by: str
 
-    @property
-    def loads(self) -> np.ndarray:
-        return link_loads(self.splits[None], self.snapshots)[0]
+    @cached_property
+    def outcome(self) -> Outcome:
+        return outcome(self.splits[None], self.snapshots, self.objective)
 
     @property
     def utilisation(self) -> np.ndarray:
-        capacity = self.snapshots.capacity[0]
-        return self.loads / np.where(capacity > 0, capacity, 1)
+        return self.outcome.utilisation[0]
 
     def report(self) -> dict:
         topology, utilisation = self.snapshots.paths.topology, self.utilisation
-        mlu, capacity = float(utilisation.max()), self.snapshots.capacity[0]
+        objective, offered, capacity = (
+            self.objective,
+            self.snapshots.offered,
+            self.snapshots.capacity[0],
+        )
+        value, bound = self.outcome.value, np.array([self.bound])
         busiest = [
             {
                 "source": topology.nodes[topology.tail[link]],
@@ -55,13 +68,15 @@ class Routing:
         ]
         return {
             "snapshot": int(self.snapshots.times[0]),
-            "mlu": mlu,
-            "lower_bound": self.lower_bound,
-            "normalized_mlu": float(over_optimum(np.array(mlu), np.array(self.lower_bound))),
+            "objective": objective.name,
+            objective.name: float(objective.reported(value, offered)[0]),
+            objective.bound_name: float(objective.reported(bound, offered)[0]),
+            objective.score_name: float(over_optimum(value, bound, objective)[0]),
+            **{name: float(x[0]) for name, x in objective.other_scores(value, offered).items()},
             "proven_by": self.proven_by,
             "cut_off_demand": float(self.snapshots.cut_off[0]),
             "busiest_links": busiest,
-            "warning": Optima(np.array([mlu]), np.array([self.lower_bound])).unit_warning(),
+            "warning": objective.advice(bound, self.snapshots.demand.sum(axis=1)),
         }
 
 
@@ -86,6 +101,8 @@ def routing_plan(method: str | None, request: Request) -> Plan:
 
 def route(plan: Plan, dataset: Dataset, time: int, with_optimum: bool = False) -> Routing:
     """Route one snapshot. The bound comes from the method's own prices if it offers any."""
+    dataset = plan.task(dataset)
+    objective = dataset.objective
     feed, snapshots = plan.feed(dataset), dataset.snapshots([time])
     if time < feed.window:
         raise TebenchError(
@@ -106,29 +123,35 @@ def route(plan: Plan, dataset: Dataset, time: int, with_optimum: bool = False) -
     shown = feed.shown(snapshots)
     with torch.no_grad(), unchanged(shown):
         proposed, prices = method.splits_and_prices(shown)
-    splits = rescaled(checked_splits(proposed, snapshots.paths, 1), snapshots)[0]
-    splits = _summing_to_one(np.where(splits < SMALLEST_RATIO, 0, splits), snapshots)
-    if prices is not None and not with_optimum and (bound := proven_bounds(prices, snapshots)[0]):
-        return Routing(snapshots, splits, float(bound), "the method's own prices")
+    splits = rescaled(checked_splits(proposed, snapshots.paths, 1, objective), snapshots)[0]
+    splits = _tidied(np.where(splits < SMALLEST_RATIO, 0, splits), snapshots, objective)
+    if (
+        prices is not None
+        and not with_optimum
+        and (bound := proven_bounds(prices, snapshots, objective)[0])
+    ):
+        return Routing(snapshots, objective, splits, float(bound), "the method's own prices")
     return _against_optimum(dataset, snapshots, splits)
 
 
 def score_routes(dataset: Dataset, time: int, path: Path) -> Routing:
     """Paths in the file that are not candidates join them, for the optimum too."""
     snapshots = dataset.snapshots([time])
-    paths, splits = read_routes(path, snapshots)
+    paths, splits = read_routes(path, snapshots, dataset.objective.sends_all)
     if paths is not snapshots.paths:
         dataset = dataset.with_paths(lambda old: paths if old is snapshots.paths else old)
         snapshots = dataset.snapshots([time])
-    return _against_optimum(dataset, snapshots, _summing_to_one(splits, snapshots))
+    return _against_optimum(dataset, snapshots, _tidied(splits, snapshots, dataset.objective))
 
 
-def _summing_to_one(splits: np.ndarray, snapshots: Snapshots) -> np.ndarray:
-    """A pair with no ratios has no demand to route either, so any split will do for it."""
+def _tidied(splits: np.ndarray, snapshots: Snapshots, objective: Objective) -> np.ndarray:
+    if not objective.sends_all:
+        return splits / np.maximum(splits.sum(axis=1, keepdims=True), 1)
+    # A pair with no ratios has no demand to route either, so any split will do for it.
     splits = np.where(splits.any(axis=1, keepdims=True), splits, snapshots.paths.exists)
     return splits / splits.sum(axis=1, keepdims=True)
 
 
 def _against_optimum(dataset: Dataset, snapshots: Snapshots, splits: np.ndarray) -> Routing:
-    bound = float(optima(dataset, snapshots.times).lower_bound[0])
-    return Routing(snapshots, splits, bound, "the certified optimum")
+    bound = float(optima(dataset, snapshots.times).bound[0])
+    return Routing(snapshots, dataset.objective, splits, bound, "the certified optimum")

@@ -25,6 +25,7 @@ class ModelInfo(BaseModel):
     dataset: str
     paths_fingerprint: str = ""
     window: int = 0
+    objective: str = "mlu"
     pretraining: dict[str, Any] | None = None
 
 

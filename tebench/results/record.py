@@ -9,14 +9,13 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from tebench.data.readers.text import FileError, read_text
 from tebench.errors import describe_invalid
+from tebench.objectives import OBJECTIVES
 
 SCHEMA_VERSION = 1
 Status = Literal[
     "ok", "failed", "diverged", "interrupted", "out_of_memory", "timeout", "not_applicable"
 ]
 StoppedBy = Literal["steps", "time", "converged"]
-LOWEST_SCORE = 1 - 1e-9
-"""The optimum's normalized MLU, less float64 rounding."""
 
 
 class _Part(BaseModel):
@@ -37,13 +36,31 @@ class Distribution(_Part):
         return cls(mean=float(values.mean()), p25=p25, p50=p50, p75=p75, p99=p99, max=top)
 
 
+class WorstCase(_Part):
+    starts: list[int]
+    evaluations: int
+    search: Literal["gradient", "random"]
+    snapshot: int
+    matrix_file: str | None = None
+
+
 class ScenarioResult(_Part):
-    normalized_mlu: Distribution
+    normalized_mlu: Distribution | None = None
+    normalized_flow: Distribution | None = None
+    satisfied_demand: Distribution | None = None
     per_snapshot: list[float] = Field(min_length=1)
     optimum_gap: float
     skipped_snapshots: int = 0
     cut_off_demand: Distribution | None = None
     certified_ratio: Distribution | None = None
+    worst_case: WorstCase | None = None
+
+    @property
+    def normalized(self) -> Distribution:
+        """The scores, by whichever objective the run had."""
+        scores = self.normalized_mlu or self.normalized_flow
+        assert scores
+        return scores
 
 
 class Environment(_Part):
@@ -65,6 +82,7 @@ class Record(_Part):
     dataset: str
     dataset_fingerprint: str
     data: dict[str, str] = Field(default_factory=dict)
+    objective: Literal["mlu", "flow"] = "mlu"
     predictor: str
     seed: int
     config: dict[str, Any] = Field(default_factory=dict)
@@ -96,12 +114,17 @@ class Record(_Part):
     def _success_has_scores(self) -> "Record":
         if self.status == "ok" and "base" not in self.scenarios:
             raise ValueError("its status is ok, but it has no base scores")
+        field = OBJECTIVES[self.objective].score_name
+        for name, result in self.scenarios.items():
+            if getattr(result, field) is None:
+                raise ValueError(f"its scenario {name} has no {field}")
         return self
 
     @property
     def validation(self) -> float | None:
-        """The mean validation normalized MLU of the model that was kept."""
-        return min((score for _, score in self.curve), default=None)
+        """The mean validation score of the model that was kept."""
+        sign = OBJECTIVES[self.objective].sign
+        return min((score for _, score in self.curve), key=lambda s: sign * s, default=None)
 
     @classmethod
     def load(cls, path: str | Path) -> "Record":

@@ -11,6 +11,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from tebench.errors import TebenchError
+from tebench.objectives import MLU
 from tebench.results.record import Record
 from tebench.storage import digest, writable_folder, write_atomically
 
@@ -19,10 +20,15 @@ def slug(*parts: object) -> str:
     return "_".join(re.sub(r"[^\w.+-]+", "-", str(part)).strip("-.")[:60] for part in parts)
 
 
+def file_stem(record: Record) -> str:
+    objective = [] if record.objective == MLU.name else [record.objective]
+    return slug(record.method, record.dataset, *objective, record.predictor, f"seed{record.seed}")
+
+
 def training_key(record: Record) -> str:
     """All that decides what a run learns: data, code, settings, seed, budget and back end."""
     what = (record.dataset_fingerprint, record.method, record.method_code, record.started_from)
-    how = (record.predictor, record.seed, record.time_budget, record.converge)
+    how = (record.objective, record.predictor, record.seed, record.time_budget, record.converge)
     options = json.dumps([record.config, record.settings], sort_keys=True)
     return digest(*what, *how, options, record.environment.device, record.environment.backend)
 
@@ -33,7 +39,7 @@ def reserved_name(folder: Path, record: Record, resuming: str | None = None) -> 
 
     If a stopped run left a checkpoint with the key ``resuming``, its path is taken over.
     """
-    stem = slug(record.method, record.dataset, record.predictor, f"seed{record.seed}")
+    stem = file_stem(record)
     writable_folder(folder, "Choose another with --out.")
     stopped = list(folder.glob(f"{stem}*.{resuming}.checkpoint")) if resuming else []
     if stopped:
@@ -71,6 +77,19 @@ def _claim(path: Path) -> Iterator[bool]:
         lock.release()
         with suppress(OSError):
             Path(lock.lock_file).unlink()
+
+
+def matrix_path(record_path: Path, scenario: str) -> Path:
+    return record_path.with_suffix(f".{slug(scenario)}.npy")
+
+
+def save_worst_matrix(record: Record, record_path: Path, scenario: str, content: bytes) -> None:
+    found, path = record.scenarios[scenario].worst_case, matrix_path(record_path, scenario)
+    assert found
+    found.matrix_file = None
+    with noting_failure(record, "worst matrix"):
+        write_atomically(path, content)
+        found.matrix_file = path.name
 
 
 def checkpoint_path(record_path: Path, key: str) -> Path:

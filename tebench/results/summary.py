@@ -1,15 +1,16 @@
 """What the commands print for a person."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from rich import box
 from rich.console import Group
 from rich.table import Table
 
-from tebench.results.record import Distribution, Record
+from tebench.objectives import OBJECTIVES, Objective
+from tebench.results.record import Distribution, Record, ScenarioResult
 from tebench.units import format_bytes, format_seconds
 
-STATISTICS = ("mean", "p50", "p99", "max")
 MEMORY_KINDS = {
     "cpu_resident_above_baseline": "resident, above the level before the model and data",
     "cuda_allocator_peak": "CUDA allocator",
@@ -38,25 +39,14 @@ def summary(record: Record) -> Group:
         f"\n{record.method} on {record.dataset}; demand: {record.predictor}; seed {record.seed}",
         f"Graph: {record.data['graph']}. Traffic: {record.data['traffic']}.\n",
     ]
+    objective = OBJECTIVES[record.objective]
     for name, result in record.scenarios.items():
-        table = new_table(f"Normalized MLU: {name}", *STATISTICS)
-        table.add_row(record.method, *_figures(result.normalized_mlu), style="bold")
+        table = new_table(f"Normalized {objective.title}: {name}", *objective.statistics)
+        table.add_row(record.method, *_figures(result.normalized, objective), style="bold")
         for reference, scores in record.references.get(name, {}).items():
             if scores and reference != record.method:
-                table.add_row(reference, *_figures(scores))
-        facts = [
-            f"{len(result.per_snapshot):,} test snapshots",
-            f"optimum certified to {result.optimum_gap:.0e}",
-        ]
-        if result.skipped_snapshots:
-            facts.append(f"{result.skipped_snapshots} skipped for having no demand")
-        if result.cut_off_demand and result.cut_off_demand.max:
-            facts.append(f"{result.cut_off_demand.mean:.2%} of demand cut off")
-        if result.certified_ratio:
-            facts.append(
-                f"the method's own prices prove a mean of at most {result.certified_ratio.mean:.4f}"
-            )
-        parts += [table, "; ".join(facts)]
+                table.add_row(reference, *_figures(scores, objective))
+        parts += [table, "; ".join(_facts(result))]
     return Group(*parts, *_little_to_win(record), "", _costs(record), "")
 
 
@@ -70,8 +60,29 @@ def _little_to_win(record: Record) -> list[str]:
     ]
 
 
-def _figures(scores: Distribution) -> list[str]:
-    return [f"{getattr(scores, statistic):.4f}" for statistic in STATISTICS]
+def _facts(result: ScenarioResult) -> Iterator[str]:
+    if found := result.worst_case:
+        yield (
+            f"the worst found from each of {len(found.starts)} test snapshots, by {found.search} "
+            "search: a lower bound on the true worst case"
+        )
+    else:
+        yield f"{len(result.per_snapshot):,} test snapshots"
+    yield f"optimum certified to {result.optimum_gap:.0e}"
+    if found and found.matrix_file:
+        yield f"the worst matrix is in {found.matrix_file}"
+    if result.satisfied_demand:
+        yield f"{result.satisfied_demand.mean:.2%} of demand satisfied"
+    if result.skipped_snapshots:
+        yield f"{result.skipped_snapshots} skipped for having no demand"
+    if result.cut_off_demand and result.cut_off_demand.max:
+        yield f"{result.cut_off_demand.mean:.2%} of demand cut off"
+    if result.certified_ratio:
+        yield f"its own prices prove a mean no worse than {result.certified_ratio.mean:.4f}"
+
+
+def _figures(scores: Distribution, objective: Objective) -> list[str]:
+    return [f"{getattr(scores, statistic):.4f}" for statistic in objective.statistics]
 
 
 def _costs(record: Record) -> Table:
@@ -106,8 +117,11 @@ def _costs(record: Record) -> Table:
 
 
 def optimum_summary(report: dict[str, Any]) -> Group:
-    table = new_table("Snapshot", "Optimal MLU", "Lower bound")
-    rows = list(zip(report["snapshots"], report["mlu"], report["lower_bound"], strict=True))
+    objective = OBJECTIVES[report["objective"]]
+    best = f"Optimal {objective.title}{' over all paths' * report['all_paths']}"
+    table = new_table("Snapshot", best, objective.bound_name.replace("_", " ").capitalize())
+    columns = ("snapshots", objective.name, objective.bound_name)
+    rows = list(zip(*(report[column] for column in columns), strict=True))
     for time, mlu, bound in rows[:ROWS_SHOWN]:
         table.add_row(str(time), f"{mlu:.9g}", f"{bound:.9g}")
     if len(rows) > ROWS_SHOWN:
@@ -130,6 +144,8 @@ def listing(rows: list[dict[str, Any]]) -> Table:
 def _cell(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
+    if isinstance(value, tuple | list):
+        return ", ".join(value)
     if isinstance(value, float):
         return f"{value:.5g}"
     return "" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
@@ -140,10 +156,13 @@ def routing_summary(report: dict[str, Any]) -> Group:
     for link in report["busiest_links"]:
         figures = (f"{link[key]:.6g}" for key in ("utilisation", "load", "capacity"))
         table.add_row(f"{link['source']} > {link['target']}", *figures)
+    objective = OBJECTIVES[report["objective"]]
+    value, side = report[objective.name], ("below", "above")[:: objective.sign]
+    shown = f"MLU {value:.6g}" if objective.sends_all else f"{value:.6g} of the demand delivered"
     lines = [
-        f"MLU {report['mlu']:.6g} on snapshot {report['snapshot']}. Traffic: {report['traffic']}.",
-        f"At most {report['normalized_mlu'] - 1:.4%} above optimal: no routing on these paths is "
-        f"below {report['lower_bound']:.6g}, by {report['proven_by']}.",
+        f"{shown} on snapshot {report['snapshot']}. Traffic: {report['traffic']}.",
+        f"At most {abs(report[objective.score_name] - 1):.4%} {side[1]} optimal: no routing on "
+        f"these paths is {side[0]} {report[objective.bound_name]:.6g}, by {report['proven_by']}.",
     ]
     if report["cut_off_demand"]:
         lines.append(f"{report['cut_off_demand']:.2%} of the demand has no path, and is left out.")

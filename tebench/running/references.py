@@ -41,17 +41,19 @@ class References:
         return scores
 
     def _score(self, reference: NamedMethod, test: Evaluation) -> Distribution | None:
-        if self.training.dataset.changes_graph and not reference.kind.supports.changing_graphs:
+        dataset, supports = self.training.dataset, reference.kind.supports
+        if dataset.changes_graph and not supports.changing_graphs:
+            return None
+        if dataset.objective.name not in supports.objectives:
             return None
         if getattr(reference.kind, "is_certified_solver", False) and not self.training.window:
-            # The optima's upper bounds are this very solver's routings, already scored.
-            return Distribution.of(test.normalized(test.optima.mlu[test.scored]))
+            return Distribution.of(test.solver_scores())
 
         def build() -> Arrays:
             result = test.result(self._prepared(reference), reference.name)
             return {"normalized": np.array(result.per_snapshot)}
 
-        task = (test.feed.dataset.fingerprint, self.training.predictor, test.times)
+        task = (test.title, test.feed.dataset.fingerprint, self.training.predictor, test.times)
         key = digest(self._key(reference), *task)
         return Distribution.of(cached_arrays("references", key, build)["normalized"])
 
@@ -77,4 +79,5 @@ class References:
 
     def _key(self, reference: NamedMethod) -> str:
         feed = self.training
-        return digest(reference.name, reference.code, feed.dataset.fingerprint, feed.window)
+        task = (feed.dataset.fingerprint, feed.dataset.objective.name, feed.window)
+        return digest(reference.name, reference.code, *task)

@@ -14,13 +14,12 @@ from tebench.kernels.backends import choose_backend
 from tebench.measuring.feed import Feed
 from tebench.methods.method import Method, Options, Setup
 from tebench.methods.registry import NamedMethod, find_method
+from tebench.objectives import MLU, find_objective
 from tebench.results.models import SavedModel
-from tebench.scenarios.catalogue import scenario_names
+from tebench.scenarios.catalogue import scenario_names, worst_case_factor
 from tebench.scenarios.predictors import EXACT, WINDOW, predictor_name
 from tebench.training.schedules import Cosine, Schedule, UntilConverged
 from tebench.units import parse_bytes
-
-DEFAULT_TARGETS = (1.01, 1.05, 1.1)
 
 
 class NotApplicable(TebenchError):
@@ -34,11 +33,12 @@ class Request(BaseModel):
 
     scenarios: tuple[str, ...] = ()
     predictor: str = EXACT
+    objective: str | None = None
     seed: int = Field(0, ge=0, lt=2**63)
     time_budget: PositiveFloat | None = None
     converge: bool = False
     resume: bool = False
-    targets: tuple[PositiveFloat, ...] = DEFAULT_TARGETS
+    targets: tuple[PositiveFloat, ...] | None = None
     settings: dict[str, Any] = Field(default_factory=dict)
     from_model: Path | None = None
     device: str = "cpu"
@@ -92,6 +92,8 @@ class Plan:
                 f"The saved model is a {saved.info.method} model, not {named.name}. "
                 f"Use --method {saved.info.method}."
             )
+        if request.objective is not None:
+            find_objective(request.objective)
         valid = validated_options(named, request.settings)
         return cls(
             request,
@@ -103,6 +105,11 @@ class Plan:
             saved,
             valid.model_dump(mode="json", include=set(request.settings)),
         )
+
+    def task(self, dataset: Dataset) -> Dataset:
+        """The dataset with the objective asked for, or else the saved model's, or else its own."""
+        of_model = self.saved.info.objective if self.saved else None
+        return dataset.with_objective(self.request.objective or of_model)
 
     def feed(self, dataset: Dataset) -> Feed:
         history = self.method.kind.supports.history
@@ -130,6 +137,13 @@ class Plan:
         name, supports = self.method.name, self.method.kind.supports
         if self.predictor == EXACT and not supports.exact_demand:
             raise NotApplicable(f"{name} routes from past matrices only. Add --predictor movavg.")
+        if (objective := dataset.objective.name) not in supports.objectives:
+            declared = " and ".join(supports.objectives)
+            fix = "`tebench methods` shows each method's objectives."
+            raise NotApplicable(f"{name} routes for {declared}, and not for {objective}. {fix}")
+        if self.saved and self.saved.info.objective != objective:
+            made_for = f"The saved model was trained for {self.saved.info.objective}"
+            raise NotApplicable(f"{made_for}, and not for {objective}. Train one, without --from.")
         if supports.changing_graphs:
             return
         tied = f"{name} is tied to one graph and one set of pairs"
@@ -141,6 +155,14 @@ class Plan:
         if self.saved and self.saved.info.paths_fingerprint != dataset.paths.fingerprint:
             other = f"the saved model, from {self.saved.info.dataset}, does not fit {dataset.name}"
             raise NotApplicable(f"{tied}: {other}. Train it here, without --from.")
+
+    def check_scenarios(self, dataset: Dataset) -> None:
+        searched = list(filter(worst_case_factor, self.scenarios))
+        if searched and (self.predictor != EXACT or dataset.objective is not MLU):
+            raise TebenchError(
+                f"{searched[0]} is defined for exact demand and the MLU only. Leave out the "
+                "scenario, or --predictor and --objective."
+            )
 
     def check_length(self, dataset: Dataset) -> None:
         window, training = 0 if self.predictor == EXACT else WINDOW, len(dataset.split.train)

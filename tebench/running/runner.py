@@ -1,5 +1,6 @@
 """One run from request to record: guard, train, score, save."""
 
+import io
 import os
 import warnings
 from collections.abc import Mapping, Sequence
@@ -7,6 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 
 from tebench.data.dataset import Dataset
@@ -18,6 +20,7 @@ from tebench.measuring.evaluation import Evaluation
 from tebench.measuring.inference import inference_time
 from tebench.measuring.inputs import network_unchanged
 from tebench.measuring.memory import MemoryMeter, allocation_backstop, available_bytes
+from tebench.measuring.worst_case import WorstCaseSearch
 from tebench.methods.method import Method
 from tebench.progress import progress_bar, showing_progress
 from tebench.results.models import ModelInfo, SavedModel
@@ -28,12 +31,13 @@ from tebench.results.store import (
     noting_failure,
     reserved_name,
     save_record,
+    save_worst_matrix,
     training_key,
 )
 from tebench.running.failures import record_failure
 from tebench.running.references import References
-from tebench.running.request import DEFAULT_TARGETS, Plan, Request
-from tebench.scenarios.catalogue import BASE, apply_scenario
+from tebench.running.request import Plan, Request
+from tebench.scenarios.catalogue import BASE, apply_scenario, worst_case_factor
 from tebench.storage import digest
 from tebench.training.checkpoints import Checkpoints
 from tebench.training.guard import guard
@@ -46,13 +50,17 @@ def run(
     *,
     scenarios: Sequence[str] = (),
     predictor: str = "exact",
+    objective: str | None = None,
+    path_set: str | None = None,
+    k: int | None = None,
+    load: float | None = None,
     seed: int = 0,
     steps: int | None = None,
     time_budget: float | None = None,
     converge: bool = False,
     resume: bool = False,
     batch_size: int | None = None,
-    targets: Sequence[float] = DEFAULT_TARGETS,
+    targets: Sequence[float] | None = None,
     settings: Mapping[str, Any] | None = None,
     from_model: str | Path | None = None,
     device: str = "cpu",
@@ -69,6 +77,7 @@ def run(
     request = Request.of(
         scenarios=scenarios,
         predictor=predictor,
+        objective=objective,
         seed=seed,
         steps=steps,
         time_budget=time_budget,
@@ -86,8 +95,11 @@ def run(
         raise TebenchError("resume=True needs `out`, the folder that holds the checkpoint.")
     plan = Plan.of(method, request)
     with showing_progress(progress):
-        loaded = dataset if isinstance(dataset, Dataset) else load_dataset(dataset)
-        return Run(plan, loaded).execute(None if out is None else Path(out))
+        if not isinstance(dataset, Dataset):
+            dataset = load_dataset(dataset, path_set=path_set, k=k, load=load)
+        elif (path_set, k, load) != (None, None, None):
+            raise TebenchError("This dataset is loaded. Give path_set, k and load to load_dataset.")
+        return Run(plan, dataset).execute(None if out is None else Path(out))
 
 
 def blank_record(plan: Plan, dataset: Dataset) -> Record:
@@ -100,6 +112,7 @@ def blank_record(plan: Plan, dataset: Dataset) -> Record:
         dataset=dataset.name,
         dataset_fingerprint=dataset.fingerprint,
         data={"graph": dataset.graph_kind, "traffic": dataset.traffic_kind},
+        objective=dataset.objective.name,
         predictor=plan.predictor,
         seed=plan.request.seed,
         settings=plan.settings,
@@ -125,7 +138,9 @@ class Run:
         references: Sequence[str] | None = None,
         timed: bool = True,
     ) -> None:
+        dataset = plan.task(dataset)
         plan.check_length(dataset)
+        plan.check_scenarios(dataset)
         self.plan, self.dataset, self.feed = plan, dataset, plan.feed(dataset)
         self.references, self.timed = references, timed
         self.changed = {name: apply_scenario(name, dataset) for name in plan.scenarios}
@@ -183,7 +198,7 @@ class Run:
         with network_unchanged(self.dataset), progress_bar("Compiling and sizing"):
             left_behind = guard(plan.method.kind, self.options, self.feed, cap)
         validation = Evaluation(self.feed, split.validation, "validation")
-        if warning := validation.optima.unit_warning():
+        if warning := validation.optima.advice(self.dataset.objective):
             self.record.notes.append(warning)
         with network_unchanged(self.dataset), allocation_backstop(plan.device, cap):
             meter = MemoryMeter(plan.device, self.dataset.nbytes, left_behind)
@@ -195,8 +210,15 @@ class Run:
     def _score(self, method: Method) -> dict[str, Evaluation]:
         tests, record = {}, self.record
         for name, changed in self.changed.items():
-            tests[name] = Evaluation(self.feed.over(changed), self.dataset.split.test, name)
-            record.scenarios[name] = tests[name].result(method)
+            task, factor = (
+                (self.feed.over(changed), self.dataset.split.test, name),
+                worst_case_factor(name),
+            )
+            test = tests[name] = WorstCaseSearch(*task, factor) if factor else Evaluation(*task)
+            record.scenarios[name] = test.result(method)
+            if isinstance(test, WorstCaseSearch) and self.record_path:
+                np.save(content := io.BytesIO(), test.matrix)
+                save_worst_matrix(record, self.record_path, name, content.getvalue())
         if self.timed:
             base = tests[BASE]
             record.inference_seconds, record.warm_inference_seconds = inference_time(
@@ -232,10 +254,10 @@ class Run:
         record.peak_memory_bytes, record.memory_kind = trainer.meter.peak_bytes, trainer.meter.kind
         record.steps_taken, record.train_seconds = history.steps, trainer.clock.seconds
         record.curve, record.stopped_by = history.curve, history.stopped_by
-        record.time_to_performance = {
-            f"{target:.10g}": next((at for at, score in history.curve if score <= target), None)
-            for target in self.plan.request.targets
-        }
+        objective, asked = self.dataset.objective, self.plan.request.targets
+        for target in objective.targets if asked is None else asked:
+            met = (at for at, score in history.curve if objective.sign * (score - target) <= 0)
+            record.time_to_performance[f"{target:.10g}"] = next(met, None)
         if history.stopped_by and not history.best_step:
             record.notes.append(
                 "Training never beat the starting weights on validation, so those are kept. "
@@ -250,6 +272,7 @@ class Run:
             dataset=record.dataset,
             paths_fingerprint=self.dataset.paths.fingerprint,
             window=self.feed.window,
+            objective=record.objective,
             pretraining=method.pretraining,
         )
         with noting_failure(record, "model"):

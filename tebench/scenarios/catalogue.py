@@ -24,12 +24,23 @@ def scenario_names(asked: Iterable[str]) -> list[str]:
         tidy = name.strip().lower()
         if counted := re.fullmatch(r"failures:0*([1-9]\d{0,8})", tidy):
             tidy = f"failures:{counted[1]}"
+        elif factor := worst_case_factor(tidy):
+            tidy = f"worst:{factor:.10g}"
         elif tidy not in _PLAIN:
-            raise unknown_name("scenario", name, [*_PLAIN, "failures:N"], "N is 1 or more.")
+            known = [*_PLAIN, "failures:N", "worst:F"]
+            raise unknown_name("scenario", name, known, "N is 1 or more, and F is above 1.")
         names.append(tidy)
     return list(dict.fromkeys(names))
 
 
+def worst_case_factor(name: str) -> float | None:
+    match = re.fullmatch(r"worst:(\d{1,6}(\.\d+)?)", name)
+    return float(match[1]) if match and float(match[1]) > 1 else None
+
+
 def apply_scenario(name: str, dataset: Dataset) -> Dataset:
+    """The worst case starts from the dataset as it is: its changes depend on the method."""
+    if worst_case_factor(name):
+        return dataset
     kind, _, count = name.partition(":")
     return failures(dataset, int(count)) if count else _PLAIN[kind](dataset)

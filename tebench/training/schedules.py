@@ -99,7 +99,7 @@ class UntilConverged(Schedule):
         self.recent = [*self.recent, score][-CHECKS_A_PLATEAU:]
         # One lucky check would set a record that steady progress takes a long time to beat.
         if (level := statistics.median(self.recent)) < self.score_to_beat:
-            self.score_to_beat = level * (1 - LEAST_GAIN)
+            self.score_to_beat = level - LEAST_GAIN * abs(level)
             self.last_gain = self.calm_since = steps
         elif steps - self.calm_since >= self._plateau_steps:
             self.plateaus, self.calm_since = self.plateaus + 1, steps

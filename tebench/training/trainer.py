@@ -108,7 +108,7 @@ class Trainer:
         with progress_bar("Training") as update:
 
             def show(fraction: float) -> None:
-                best = self.history.best_loss
+                best = abs(self.history.best_loss)
                 update(fraction, f"step {self.history.steps}, validation {best:.4f}")
 
             while True:
@@ -144,11 +144,12 @@ class Trainer:
             set_random_state(self.feed.device, before)
         with interrupts_held(however_long=True):
             history.curve.append((self.clock.seconds, score))
-            if score < history.best_loss:
+            loss = self.validation.objective.sign * score
+            if loss < history.best_loss:
                 weights = self.method.state_dict()
                 history.best_weights = {name: w.detach().clone() for name, w in weights.items()}
-                history.best_loss, history.best_step = score, history.steps
-            if self.schedule.observe(*self._position, score):
+                history.best_loss, history.best_step = loss, history.steps
+            if self.schedule.observe(*self._position, loss):
                 self.method.load_state_dict(history.best_weights)
 
     def _checkpoint(self, optimiser: Optimiser) -> None:

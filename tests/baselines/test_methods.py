@@ -7,8 +7,9 @@ from safetensors.torch import load_file
 
 import tebench
 from helpers import incidence, ring_dataset, scipy_optimum, seeds
-from tebench.measuring.evaluation import proven_bounds
+from tebench.measuring.scoring import proven_bounds
 from tebench.methods.registry import installed
+from tebench.objectives import MLU
 from tebench.running.request import Plan, Request
 from tebench.scenarios.catalogue import apply_scenario
 from tebench_baselines import geminet
@@ -183,7 +184,7 @@ def test_the_bound_is_never_above_the_optimum_and_more_iterations_never_hurt(
         _, prices = method.splits_and_prices(problem)
         mlus = [float(problem.mlu(splits)) for splits in method.iterates(problem)]
     optimum = scipy_optimum(dataset.paths, snapshots.capacity[0], snapshots.demand[0])
-    assert 0 <= proven_bounds(prices, snapshots)[0] <= optimum * (1 + 1e-9)
+    assert 0 <= proven_bounds(prices, snapshots, MLU)[0] <= optimum * (1 + 1e-9)
     assert (np.diff(mlus) <= 1e-5 * mlus[0]).all() and len(mlus) == iterations + 1
 
 

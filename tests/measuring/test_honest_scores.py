@@ -9,6 +9,7 @@ from helpers import CASES, method_file, ring_dataset, ring_graph, ring_traffic
 from tebench.measuring import inference
 from tebench.measuring.feed import Feed
 from tebench.measuring.scoring import over_optimum
+from tebench.objectives import FLOW, MLU
 
 SOFTMAX = "return problem.softmax(logits)"
 
@@ -76,9 +77,10 @@ def test_the_users_own_arrays_stay_writable():
 
 
 def test_a_score_below_one_is_an_error():
-    assert over_optimum(np.array([2.0, 3.0]), np.array([2.0, 2.0])).tolist() == [1, 1.5]
-    with pytest.raises(tebench.TebenchError, match="below the certified optimum"):
-        over_optimum(np.array([1.99999]), np.array([2.0]))
+    assert over_optimum(np.array([2.0, 3.0]), np.array([2.0, 2.0]), MLU).tolist() == [1, 1.5]
+    for value, objective in ((1.99999, MLU), (2.00001, FLOW)):
+        with pytest.raises(tebench.TebenchError, match="better than the certified optimum"):
+            over_optimum(np.array([value]), np.array([2.0]), objective)
 
 
 def test_warm_inference_keeps_what_the_topology_decides(monkeypatch):

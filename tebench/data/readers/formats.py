@@ -13,7 +13,13 @@ from tebench.data.readers.gml import read_gml
 from tebench.data.readers.graphml import read_graphml
 from tebench.data.readers.limits import MOST_GRAPH_BYTES
 from tebench.data.readers.link_list import read_link_list
-from tebench.data.readers.matrices import as_matrices, check_size, note_node_order, read_hist
+from tebench.data.readers.matrices import (
+    as_matrices,
+    check_size,
+    is_hist,
+    note_node_order,
+    read_hist,
+)
 from tebench.data.readers.node_link import read_node_link
 from tebench.data.readers.pickles import read_pickled_array
 from tebench.data.readers.text import FileError, Reading, natural_key, read_text
@@ -102,7 +108,7 @@ def read_traffic_files(files: Sequence[Path], topology: Topology, reading: Readi
 
 def _read_traffic_file(path: Path, topology: Topology, reading: Reading) -> np.ndarray:
     suffix, nodes = path.suffix.lower(), topology.node_count
-    if suffix in (".npy", ".npz", ".hist", *PICKLES):
+    if suffix in (".npy", ".npz", *PICKLES):
         note_node_order(topology, reading)
     if suffix in (".npy", ".npz"):
         return read_numpy(path, nodes)
@@ -110,7 +116,8 @@ def _read_traffic_file(path: Path, topology: Topology, reading: Reading) -> np.n
         return as_matrices(path, read_pickled_array(path), nodes)
     text = _text_of(path, read_text(path))
     start = text[:SNIFFED_CHARACTERS].lstrip()
-    if suffix == ".hist":
+    if suffix == ".hist" or is_hist(text, nodes):
+        note_node_order(topology, reading)
         return read_hist(path, text, nodes)
     if start.startswith("<"):
         return sndlib.matrix_of(

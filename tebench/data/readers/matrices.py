@@ -1,5 +1,6 @@
 """Checks that every traffic reader shares, and FIGRET's ``.hist`` files."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +46,12 @@ def as_matrices(path: Path, array: np.ndarray, nodes: int) -> np.ndarray:
         )
         raise FileError(path, f"the array's shape is {array.shape}. {wanted}")
     return check_demands(path, array).reshape(-1, nodes, nodes)
+
+
+def is_hist(text: str, nodes: int) -> bool:
+    """Whether the first line is a whole matrix, as numbers between spaces."""
+    fields = next(content_lines(text[: 100 * nodes**2 + 10_000]), (0, ""))[1].split()
+    return len(fields) == nodes**2 and all(re.fullmatch(r"[\d.eE+-]+", field) for field in fields)
 
 
 def read_hist(path: Path, text: str, nodes: int) -> np.ndarray:

@@ -61,7 +61,9 @@ def split_path(text: str, nodes: NodeFinder) -> list[str]:
     return split_at_hyphens(text, nodes)
 
 
-def read_routes(path: Path, snapshots: Snapshots) -> tuple[Paths, np.ndarray]:
+def read_routes(
+    path: Path, snapshots: Snapshots, sends_all: bool = True
+) -> tuple[Paths, np.ndarray]:
     """The candidate paths, with any that the file adds, and ``[P, K]`` ratios over them."""
     known, topology = snapshots.paths, snapshots.paths.topology
     nodes = NodeFinder(topology, path)
@@ -77,7 +79,7 @@ def read_routes(path: Path, snapshots: Snapshots) -> tuple[Paths, np.ndarray]:
         of_pair[links], lines[pair] = of_pair.get(links, 0.0) + route.ratio, route.line
         if len(of_pair) > MAX_K:
             raise FileError(path, f"a pair has more than {MAX_K} paths, the limit.", route.line)
-    _check_sums(path, snapshots, ratios, lines)
+    _check_sums(path, snapshots, ratios, lines, sends_all)
     candidates = known.as_lists()
     for pair, of_pair in ratios.items():
         listed = candidates.setdefault(pair, [])
@@ -101,11 +103,12 @@ def _check_sums(
     snapshots: Snapshots,
     ratios: dict[tuple[int, int], dict[tuple[int, ...], float]],
     lines: dict[tuple[int, int], int],
+    sends_all: bool,
 ) -> None:
     paths, busy = snapshots.paths, snapshots.demand[0] > 0
     for pair in zip(paths.source[busy].tolist(), paths.target[busy].tolist(), strict=True):
         total = sum(ratios.get(pair, {}).values())
-        if abs(total - 1) > SUM_TOLERANCE:
+        if total > 1 + SUM_TOLERANCE or (sends_all and total < 1 - SUM_TOLERANCE):
             ends = " to ".join(paths.topology.nodes[end] for end in pair)
             problem = (
                 f"the ratios from {ends} sum to {total:.6g}, not 1"

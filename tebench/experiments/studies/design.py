@@ -54,6 +54,7 @@ class Design:
             "datasets": datasets,
             "predictors": [self.predictor],
             "seeds": [self.seed],
+            "objective": "mlu",
             **self.run,
         }
         try:
@@ -78,6 +79,7 @@ class Design:
         return [sweep.finished[job.key] for job in sweep.jobs]
 
     def plan(self, method: str | None, **fields: Any) -> Plan:
+        fields["objective"] = "mlu"
         place = {key: self.run.get(key) for key in ("device", "backend", "memory_limit")}
         return Plan.of(
             method, Request.of(predictor=self.predictor, seed=self.seed, **place, **fields)
@@ -96,6 +98,7 @@ class Design:
 
     def loaded(self, method: str | None, model: Path, dataset: Dataset) -> tuple[str, Method, Feed]:
         plan = self.plan(method, from_model=model)
+        dataset = plan.task(dataset)
         plan.check_length(dataset)
         feed = plan.feed(dataset)
         options = plan.options(feed.setup)
@@ -107,7 +110,7 @@ def outcome_of(record: Record) -> dict[str, Any]:
     """The columns that every training study shares."""
     finished = record.status == "ok"
     return {
-        MLU: record.scenarios["base"].normalized_mlu.mean if finished else None,
+        MLU: record.scenarios["base"].normalized.mean if finished else None,
         MEMORY: (record.peak_memory_bytes or 0) / 2**20 if finished else None,
         "Status": record.status,
     }

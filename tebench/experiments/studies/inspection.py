@@ -8,7 +8,7 @@ import torch
 from tebench.errors import TebenchError
 from tebench.experiments.studies.design import MLU, Design
 from tebench.measuring.evaluation import Evaluation
-from tebench.measuring.scoring import utilisation
+from tebench.measuring.scoring import outcome
 from tebench.methods.method import Method
 from tebench.results.charts import Findings, Panel
 
@@ -34,7 +34,7 @@ def iterations(design: Design) -> Findings:
         name, method, feed = design.loaded(*model, dataset)
         test = Evaluation(feed, dataset.split.test, "test")
         mlu = [
-            [utilisation(splits, snapshots).max(axis=1) for splits in method.iterates(shown)]
+            [outcome(splits, snapshots, test.objective).value for splits in method.iterates(shown)]
             for snapshots, shown in test.batches(method, name)
         ]
         for iteration, scores in enumerate(test.normalized(np.concatenate(mlu, axis=1))):

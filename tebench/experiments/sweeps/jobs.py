@@ -10,7 +10,7 @@ from tebench.data.dataset import Dataset
 from tebench.errors import unknown_name
 from tebench.experiments.sweeps.suite import Block, DatasetFiles, Suite, beside
 from tebench.results.record import Record
-from tebench.results.store import slug, training_key
+from tebench.results.store import file_stem, training_key
 from tebench.running.request import NotApplicable, Plan, Request
 from tebench.running.runner import Run
 from tebench.storage import digest
@@ -34,21 +34,14 @@ class Job:
 
     @property
     def file_name(self) -> str:
-        record = self.blank
-        return (
-            slug(
-                record.method, record.dataset, record.predictor, f"seed{record.seed}", self.key[:8]
-            )
-            + ".json"
-        )
+        return f"{file_stem(self.blank)}_{self.key[:8]}.json"
 
     @property
     def title(self) -> str:
         record = self.blank
         settings = "".join(f", {key}={value}" for key, value in record.settings.items())
-        return (
-            f"{record.method} on {record.dataset}, {record.predictor}, seed {record.seed}{settings}"
-        )
+        task = f"{record.dataset}, {record.objective}, {record.predictor}"
+        return f"{record.method} on {task}, seed {record.seed}{settings}"
 
 
 def run_key(record: Record) -> str:
@@ -68,7 +61,7 @@ def jobs_of(suite: Suite, folder: Path) -> list[Job]:
             if method not in block.methods:
                 raise unknown_name("method under settings or grid", method, block.methods)
         for entry in block.datasets:
-            files = (DatasetFiles(topo=entry) if isinstance(entry, str) else entry).located(folder)
+            files = block.dataset(entry).located(folder)
             for name, request in _requests(block):
                 method = beside(folder, name) if ".py" in name else name
                 blank = _blank(Plan.of(method, request), load(files))

@@ -19,25 +19,34 @@ class _Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-class DatasetFiles(_Section):
-    """``--topo``, ``--traffic`` and ``--paths``."""
+class _Choices(_Section):
+    path_set: str | None = None
+    k: int | None = None
+    load_: float | None = Field(None, alias="load")
+
+
+class DatasetFiles(_Choices):
+    """The options of ``tebench run`` that say which dataset."""
 
     topo: str
     traffic: str | None = None
     paths: str | None = None
 
     def load(self) -> Dataset:
-        return load_dataset(self.topo, self.traffic, self.paths)
+        choices: dict[str, Any] = self.model_dump(by_alias=True)
+        return load_dataset(**choices)
 
     def located(self, folder: Path) -> "DatasetFiles":
-        return DatasetFiles(**{key: value and beside(folder, value) for key, value in self})
+        files = self.model_dump(include={"topo", "traffic", "paths"}, exclude_none=True)
+        return self.model_copy(update={key: beside(folder, name) for key, name in files.items()})
 
 
-class Block(_Section):
+class Block(_Choices):
     """One ``[[runs]]`` table: every method on every dataset, under every predictor and seed."""
 
     methods: list[str] = Field(min_length=1)
     datasets: list[str | DatasetFiles] = Field(min_length=1)
+    objective: str | None = None
     scenarios: list[str] = Field(default_factory=list)
     predictors: list[str] = Field(["exact"], min_length=1)
     seeds: list[int] = Field([0], min_length=1)
@@ -54,6 +63,12 @@ class Block(_Section):
     grid: dict[str, dict[str, Annotated[list[Any], Field(min_length=1)]]] = Field(
         default_factory=dict
     )
+
+    def dataset(self, entry: str | DatasetFiles) -> DatasetFiles:
+        """An entry of ``datasets``, with the table's choices where it makes none."""
+        files = DatasetFiles(topo=entry) if isinstance(entry, str) else entry
+        unset = [key for key in _Choices.model_fields if getattr(files, key) is None]
+        return files.model_copy(update={key: getattr(self, key) for key in unset})
 
 
 class Suite(_Section):

@@ -10,7 +10,13 @@ from tebench.experiments.sweeps.cluster import run_on_cluster
 from tebench.experiments.sweeps.jobs import Job, run_key
 from tebench.experiments.sweeps.worker import Outcome, run_job
 from tebench.results.record import Record
-from tebench.results.store import load_records, model_path, noting_failure, save_record
+from tebench.results.store import (
+    load_records,
+    model_path,
+    noting_failure,
+    save_record,
+    save_worst_matrix,
+)
 from tebench.storage import writable_folder, write_atomically
 
 SETTLED = ("ok", "not_applicable")
@@ -68,12 +74,14 @@ class Sweep:
 
     def _store(self, job: Job, outcome: Outcome) -> Record:
         """The record goes last: once it exists, the run counts as finished."""
-        path, (record, model) = self.folder / job.file_name, outcome
+        path, (record, model, matrices) = self.folder / job.file_name, outcome
         if model is not None:
             record.model_file = None
             with noting_failure(record, "model"):
                 write_atomically(model_path(path), model)
                 record.model_file = model_path(path).name
+        for scenario, matrix in matrices:
+            save_worst_matrix(record, path, scenario, matrix)
         save_record(record, path)
         self.finished[job.key] = record
         return record

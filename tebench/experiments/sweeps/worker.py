@@ -34,10 +34,11 @@ PRELOADED = ["tebench.experiments.sweeps.worker", "torch._dynamo", "torch_geomet
 
 
 class Outcome(NamedTuple):
-    """A record and its model's bytes. They travel by value, so workers need no shared disk."""
+    """A record and its files' bytes. They travel by value, so workers need no shared disk."""
 
     record: Record
     model: bytes | None = None
+    worst_matrices: tuple[tuple[str, bytes], ...] = ()
 
 
 def ended(job: Job, status: Status, reason: str) -> Outcome:
@@ -116,11 +117,16 @@ def _collect(job: Job, record: Record, folder: Path) -> Outcome:
     if run_key(record) != job.key:
         return ended(job, "failed", "The worker's dataset or method code differs from the sweep's.")
     record.searched = job.blank.searched
+    matrices = tuple(
+        (name, (folder / result.worst_case.matrix_file).read_bytes())
+        for name, result in record.scenarios.items()
+        if result.worst_case and result.worst_case.matrix_file
+    )
     model = folder / record.model_file if record.model_file else None
     if model and model.stat().st_size <= job.largest_model:
-        return Outcome(record, model.read_bytes())
+        return Outcome(record, model.read_bytes(), matrices)
     record.model_file = None
-    return Outcome(record)
+    return Outcome(record, None, matrices)
 
 
 def _work(job: Job, folder: Path, checkpoint: Path, environment: dict[str, str]) -> None:

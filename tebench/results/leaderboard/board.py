@@ -8,21 +8,22 @@ from importlib.metadata import entry_points
 from itertools import permutations
 
 from tebench.errors import TebenchError, unknown_name
+from tebench.objectives import MLU, OBJECTIVES, Objective
 from tebench.results.leaderboard.rows import MISSING, Row, machine_of, rows_of
 from tebench.results.record import Record
 
 LEFT_OUT = (MISSING, "not_applicable", "interrupted")
 RANKING_RULE = (
     "Win rate is the share of head-to-head comparisons won, over all tables and all opponents. "
-    "The lower mean normalized MLU wins; overlapping 95% intervals are half a win each; a run that "
+    "The better mean wins; overlapping 95% intervals are half a win each; a run that "
     "failed or passed a limit loses to one that finished. "
     "Missing and inapplicable runs are left out."
 )
 LEGEND = (
-    "Scores are normalized MLU; lower is better. "
-    "± is a 95% Student interval over seeds; p50 and p99 "
+    "Scores are normalized MLU, of which lower is better, or normalized flow, of which higher is. "
+    "± is a 95% Student interval over seeds; percentiles "
     "pool the seeds' snapshots; costs are medians. "
-    "'best' is the lowest mean outside the references, "
+    "'best' is the best mean outside the references, "
     "and 'tie' marks intervals that overlap it."
 )
 
@@ -31,6 +32,7 @@ LEGEND = (
 class Table:
     dataset: str
     fingerprint: str
+    objective: Objective
     predictor: str
     scenario: str
     data: dict[str, str]
@@ -40,7 +42,8 @@ class Table:
     @property
     def title(self) -> str:
         demand = "exact demand" if self.predictor == "exact" else f"{self.predictor} forecast"
-        return f"{self.dataset}, {demand}, {self.scenario}"
+        goal = "" if self.objective is MLU else f"total {self.objective.title}, "
+        return f"{self.dataset}, {goal}{demand}, {self.scenario}"
 
     @property
     def caption(self) -> str:
@@ -58,7 +61,7 @@ class Table:
         reached: Counter[str] = Counter()
         for row in self.rows:
             reached.update({t: int(math.isfinite(s)) for t, s in row.time_to_performance.items()})
-        targets = sorted(reached, key=float)
+        targets = sorted(reached, key=lambda target: self.objective.sign * float(target))
         return next((t for t in targets if reached[t] >= 2), targets[-1] if targets else None)
 
 
@@ -84,17 +87,18 @@ def build_board(records: Sequence[Record], hardware: str | None = None) -> Board
     machines = sorted({machine_of(record) for record in records})
     if hardware and not any(hardware.lower() in machine.lower() for machine in machines):
         raise unknown_name("hardware", hardware, machines)
-    groups: dict[tuple[str, str, str], list[Record]] = defaultdict(list)
+    groups: dict[tuple[str, ...], list[Record]] = defaultdict(list)
     for record in records:
-        groups[record.dataset_fingerprint, record.predictor, "base"].append(record)
-        for scenario in {*record.scenarios_asked, *record.scenarios} - {"base"}:
-            groups[record.dataset_fingerprint, record.predictor, scenario].append(record)
+        task = (record.dataset_fingerprint, record.objective, record.predictor)
+        for scenario in {"base", *record.scenarios_asked, *record.scenarios}:
+            groups[*task, scenario].append(record)
     methods = sorted({record.method for record in records})
-    tables = [_table(group, key[2], methods, hardware) for key, group in groups.items()]
+    tables = [_table(group, key[-1], methods, hardware) for key, group in groups.items()]
     tables.sort(
         key=lambda t: (
             t.dataset.lower(),
             t.fingerprint,
+            t.objective is not MLU,
             t.predictor,
             t.scenario != "base",
             t.scenario,
@@ -113,7 +117,7 @@ def _table(records: list[Record], scenario: str, methods: list[str], hardware: s
     rows = rows_of(records, scenario, machine)
     _add_references(rows, records, scenario)
     rows += [Row(method, method) for method in methods if all(row.method != method for row in rows)]
-    rows.sort(key=lambda row: (row.is_reference, row.mean, row.status, row.label))
+    rows.sort(key=lambda row: (row.is_reference, row.loss, row.status, row.label))
     best = rows[0]
     for row in rows:
         if not row.is_reference and row.ties_with(best):
@@ -122,6 +126,7 @@ def _table(records: list[Record], scenario: str, methods: list[str], hardware: s
     return Table(
         first.dataset,
         first.dataset_fingerprint,
+        OBJECTIVES[first.objective],
         first.predictor,
         scenario,
         first.data,
@@ -138,7 +143,9 @@ def _add_references(rows: list[Row], records: list[Record], scenario: str) -> No
     for name in sorted({*beside, *entry_points(group="tebench.references").names}):
         if all(row.method != name for row in rows):
             status = "ok" if beside.get(name) else "not_applicable" if name in beside else MISSING
-            rows.append(Row(name, name, status, scores=beside.get(name)))
+            rows.append(
+                Row(name, name, status, OBJECTIVES[records[0].objective], scores=beside.get(name))
+            )
         for row in rows:
             row.is_reference |= row.method == name
 
@@ -153,7 +160,7 @@ def _ranking(tables: list[Table]) -> list[Standing]:
         for row, opponent in permutations(rows, 2):
             if row.scores or opponent.scores:
                 points[row.label].append(
-                    0.5 if row.ties_with(opponent) else row.mean < opponent.mean
+                    0.5 if row.ties_with(opponent) else row.loss < opponent.loss
                 )
     standings = []
     for label, won in points.items():

@@ -155,6 +155,7 @@ def as_csv(board: Board) -> str:
                         row.notes
                         + ["memory is an estimate"] * bool(row.peak_memory_bytes and not row.scores)
                     ),
+                    "objective": table.objective.name,
                 }
             )
     stream = io.StringIO()
@@ -190,6 +191,8 @@ def _plotted(table: Table) -> list[dict[str, object]]:
     return [
         {
             "label": row.label,
+            "metric": f"normalized {table.objective.title}",
+            "sign": table.objective.sign,
             "scores": {name: short(value) for name, value in row.scores},
             "curve": [list(map(short, point)) for point in row.curve],
             "inference": short(row.inference_seconds),

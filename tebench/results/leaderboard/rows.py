@@ -10,7 +10,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.stats import t as student
 
-from tebench.results.record import LOWEST_SCORE, Distribution, Record
+from tebench.objectives import MLU, OBJECTIVES, Objective
+from tebench.results.record import Distribution, Record
 from tebench.storage import digest
 
 MISSING = "missing"
@@ -25,6 +26,7 @@ class Row:
     method: str
     label: str
     status: str = MISSING
+    objective: Objective = MLU
     is_reference: bool = False
     seeds: int = 0
     scores: Distribution | None = None
@@ -44,6 +46,11 @@ class Row:
     @property
     def mean(self) -> float:
         return self.scores.mean if self.scores else math.inf
+
+    @property
+    def loss(self) -> float:
+        """The mean, turned so that lower is better."""
+        return self.objective.sign * self.mean if self.scores else math.inf
 
     def ties_with(self, other: "Row") -> bool:
         """Whether the 95% intervals overlap, or the means agree to the places shown."""
@@ -111,23 +118,28 @@ def rows_of(records: Iterable[Record], scenario: str, machine: str) -> list[Row]
 
 def _validation(records: Iterable[Record]) -> float:
     return statistics.mean(
-        (r.validation or math.inf) if r.status == "ok" else math.inf for r in records
+        OBJECTIVES[r.objective].sign * r.validation
+        if r.status == "ok" and r.validation
+        else math.inf
+        for r in records
     )
 
 
 def _row(label: str, runs: list[Record], scenario: str, machine: str) -> Row:
     row = Row(runs[0].method, label, time_budget=None if runs[0].converge else runs[0].time_budget)
+    row.objective = OBJECTIVES[runs[0].objective]
     good = [run for run in runs if run.status == "ok" and scenario in run.scenarios]
     if not good:
         row.status = runs[0].status if runs[0].status != "ok" else MISSING
         if runs[0].memory_kind == "estimate":
             row.peak_memory_bytes = runs[0].peak_memory_bytes
         return row
-    if any(min(run.scenarios[scenario].per_snapshot) < LOWEST_SCORE for run in good):
-        row.status, row.notes = "failed", ["a score below 1, which no routing can have"]
+    per_snapshot = np.concatenate([run.scenarios[scenario].per_snapshot for run in good])
+    if not row.objective.is_possible(per_snapshot):
+        row.status, row.notes = "failed", ["a score better than the optimum"]
         return row
-    means = [run.scenarios[scenario].normalized_mlu.mean for run in good]
-    pooled = Distribution.of(np.concatenate([run.scenarios[scenario].per_snapshot for run in good]))
+    means = [run.scenarios[scenario].normalized.mean for run in good]
+    pooled = Distribution.of(per_snapshot)
     row.status, row.seeds, row.parameters = "ok", len(good), good[0].parameters
     row.scores = pooled.model_copy(update={"mean": statistics.mean(means)})
     if len(means) > 1:

@@ -29,10 +29,10 @@ function logScale(values, from, to, label) {
 
 const plain = (value) => String(Number(value.toPrecision(6)));
 
-// Scores crowd near 1, so their axis is logarithmic in the distance above it.
-function scoreScale(scores, from, to) {
-  const excess = (score) => Math.max(score - 1, SMALLEST_EXCESS);
-  const label = (power) => (power < 2 * SMALLEST_EXCESS ? "≤" : "") + plain(1 + power);
+// Scores crowd near 1, so their axis is logarithmic in the distance from it.
+function scoreScale(scores, sign, from, to) {
+  const excess = (score) => Math.max(sign * (score - 1), SMALLEST_EXCESS);
+  const label = (power) => (power < 2 * SMALLEST_EXCESS ? (sign > 0 ? "≤" : "≥") : "") + plain(1 + sign * power);
   const scale = logScale(scores.map(excess), from, to, label);
   return { at: (score) => scale.at(excess(score)), ticks: scale.ticks };
 }
@@ -58,9 +58,9 @@ function addSymbol(svg, row, x, y) {
 }
 
 function drawDistributions(parent, rows) {
-  const svg = newPlot(parent, "Test snapshots: box p25 to p75, bar p50, line to p99, symbol at the worst");
-  const x = scoreScale(rows.flatMap((row) => [row.scores.p25, row.scores.max]), 140, RIGHT);
-  horizontalAxis(svg, x, "Normalized MLU");
+  const svg = newPlot(parent, "Test snapshots: box p25 to p75, bar p50, line to p99, symbol at the highest");
+  const x = scoreScale(rows.flatMap((row) => [row.scores.p25, row.scores.max]), rows[0].sign, 140, RIGHT);
+  horizontalAxis(svg, x, `Score: ${rows[0].metric}`);
   const step = Math.min(28, (BOTTOM - 8) / rows.length);
   rows.forEach((row, place) => {
     const y = 8 + step * (place + 0.5), half = step * 0.3;
@@ -68,7 +68,7 @@ function drawDistributions(parent, rows) {
     const name = row.label.length > 24 ? row.label.slice(0, 23) + "…" : row.label;
     add(svg, "text", { x: 130, y: y + 4, "text-anchor": "end", "font-size": 10 }, name);
     add(svg, "line", { x1: p25, x2: p99, y1: y, y2: y, stroke: row.colour });
-    add(svg, "rect", { x: p25, y: y - half, width: p75 - p25, height: 2 * half, fill: "white", stroke: row.colour });
+    add(svg, "rect", { x: Math.min(p25, p75), y: y - half, width: Math.abs(p75 - p25), height: 2 * half, fill: "white", stroke: row.colour });
     add(svg, "line", { x1: p50, x2: p50, y1: y - half, y2: y + half, stroke: row.colour, "stroke-width": 2.5 });
     addSymbol(svg, row, max, y);
   });
@@ -78,9 +78,9 @@ function drawCurves(parent, all) {
   const timed = (row) => row.curve.filter(([seconds]) => seconds > 0.01);
   const rows = all.filter((row) => timed(row).length), points = rows.flatMap(timed);
   if (!rows.length) return;
-  const svg = newPlot(parent, "Training: validation normalized MLU, first seed");
+  const svg = newPlot(parent, `Training: validation ${rows[0].metric}, first seed`);
   const x = logScale(points.map(([seconds]) => seconds), 56, RIGHT, plain);
-  const y = scoreScale(points.map(([, score]) => score), BOTTOM, 8);
+  const y = scoreScale(points.map(([, score]) => score), rows[0].sign, BOTTOM, 8);
   horizontalAxis(svg, x, "Training time (s)");
   verticalAxis(svg, y);
   for (const row of rows) {
@@ -93,9 +93,9 @@ function drawCurves(parent, all) {
 function drawQualityAgainstCost(parent, all, cost) {
   const rows = all.filter((row) => row[cost] > 0);
   if (!rows.length) return;
-  const svg = newPlot(parent, "Mean normalized MLU against cost: lower left is better");
+  const svg = newPlot(parent, `Mean ${rows[0].metric} against cost: lower left is better`);
   const x = logScale(rows.map((row) => row[cost]), 56, RIGHT, plain);
-  const y = scoreScale(rows.map((row) => row.scores.mean), BOTTOM, 8);
+  const y = scoreScale(rows.map((row) => row.scores.mean), rows[0].sign, BOTTOM, 8);
   horizontalAxis(svg, x, COSTS[cost]);
   verticalAxis(svg, y);
   for (const row of rows) addSymbol(svg, row, x.at(row[cost]), y.at(row.scores.mean));
