@@ -33,7 +33,7 @@ def to_hetero_data(paths: Paths, capacity: Tensor, demand: Tensor) -> HeteroData
     slots = np.flatnonzero(paths.exists)
     graph["node"].x, graph["link"].x, graph["pair"].x = plain.x, plain.edge_attr, demand[:, None]
     graph["path"].x = demand.repeat_interleave(paths.k)[:, None]
-    graph["path"].exists = torch.from_numpy(paths.exists.ravel()).to(demand.device)
+    graph["path"].exists = torch.tensor(paths.exists.ravel(), device=demand.device)
     graph["node", "to", "node"].edge_index = plain.edge_index
     graph["node", "to", "node"].edge_attr = plain.edge_attr
     path_of_hop = np.repeat(np.arange(len(start) - 1), np.diff(start))

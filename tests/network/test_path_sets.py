@@ -83,7 +83,9 @@ def test_cards_and_suites_take_the_same_choices(cli):
     )
     dataset = tebench.load_dataset(card)
     assert (dataset.objective.name, dataset.traffic_kind) == ("flow", "generated (regional)")
-    assert dataset.paths.lengths().astype(bool).sum(axis=1).max() <= 3
+    assert (
+        dataset.paths.fingerprint == find_paths(dataset.paths.topology, 4, "disjoint").fingerprint
+    )
     suite = write(
         "suite.toml",
         '[[runs]]\nmethods = ["lp"]\nobjective = "flow"\nload = 2\npath_set = "disjoint"\n'
