@@ -3,6 +3,7 @@
 import multiprocessing
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 import torch
@@ -33,12 +34,10 @@ def finding(path_set: str) -> tuple[float, int]:
     """Seconds and peak bytes on KDL, with the kernels compiled and the mean matrix included."""
     for name in ("sndlib/polska", "KDL"):
         dataset = tebench.load_dataset(name)
-        demand = Demand("", lambda d=dataset: d.traffic.mean(d.split.train))  # type: ignore[misc]
+        demand = Demand("", partial(dataset.traffic.mean, dataset.split.train))
         meter = MemoryMeter(torch.device("cpu"))
         with meter.watching():
-            taken = seconds(
-                lambda d=dataset, m=demand: find_paths(d.paths.topology, 4, path_set, m)
-            )  # type: ignore[misc]
+            taken = seconds(partial(find_paths, dataset.paths.topology, 4, path_set, demand))
     return taken, meter.peak_bytes
 
 

@@ -16,7 +16,9 @@ from tebench_baselines.parts.layers import mlp, safe_divide
 class Dote(tebench.Method):
     """An MLP from demand to all path weights. It never sees capacity or topology."""
 
-    supports = tebench.Supports(changing_graphs=False, history=True, any_units=True)
+    supports = tebench.Supports(
+        changing_graphs=False, history=True, any_units=True, objectives=("mlu", "flow")
+    )
     mean: Tensor
     deviation: Tensor
 
@@ -40,6 +42,10 @@ class Dote(tebench.Method):
         """A large network gets few steps, in which the usual rate would barely move the splits."""
         by_size = super().defaults(setup)
         return {**by_size, "learning_rate": 1e-2} if by_size else {}
+
+    @classmethod
+    def search_space(cls, setup: Setup) -> dict[str, list[Any]]:
+        return super().search_space(setup) | {"layers": [3, 4, 2], "width": [128, 256]}
 
     def prepare(self, training: Iterable[Problem]) -> None:
         """Take each pair's mean and standard deviation."""
@@ -66,5 +72,14 @@ class Dote(tebench.Method):
         # One scale for all pairs keeps the large pairs, which decide the MLU, the loudest.
         inputs = safe_divide(demand - self.mean, self.mean.square().mean().sqrt())
         outputs = self.network(inputs.flatten(1)).view(len(demand), *problem.exists.shape)
+        if problem.objective == "flow":
+            return _within_caps(problem, outputs.sigmoid() * problem.usable)
         # Sigmoids normalised by pair, computed in logarithms so that they cannot all reach zero.
         return problem.softmax(logsigmoid(outputs))
+
+
+def _within_caps(problem: Problem, caps: Tensor) -> Tensor:
+    """Scale all ``[B, P, K]`` caps to fit. A pair sends the lesser of its caps and its demand."""
+    busiest = problem.utilisation(problem.link_sum(caps)).amax(dim=1)
+    caps = safe_divide(caps, busiest[:, None, None])
+    return safe_divide(caps, torch.maximum(caps.sum(dim=2), problem.demand)[:, :, None])

@@ -1,10 +1,12 @@
 """FIGRET (SIGCOMM 2024): DOTE, with a penalty for putting a bursty pair on few paths."""
 
+from typing import Any
+
 from pydantic import Field
 from torch import Tensor
 
 import tebench
-from tebench import Problem
+from tebench import Problem, Setup
 from tebench_baselines.dote import Dote
 from tebench_baselines.parts.layers import safe_divide
 
@@ -18,6 +20,10 @@ class Figret(Dote):
 
     class Options(Dote.Options):
         burst_weight: float = Field(0.1, ge=0)
+
+    @classmethod
+    def search_space(cls, setup: Setup) -> dict[str, list[Any]]:
+        return super().search_space(setup) | {"burst_weight": [0.1, 0.03]}
 
     def loss(self, problem: Problem, actual: Problem) -> Tensor:
         splits = self(problem)

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import torch
 from pydantic import Field
 from torch import Tensor
-from torch.utils.checkpoint import checkpoint
 
 import tebench
 from tebench import Problem, Setup
@@ -17,6 +17,7 @@ from tebench_baselines.parts.layers import (
     relative_demand,
     safe_divide,
 )
+from tebench_baselines.parts.memory import recomputed
 
 ROWS_PER_PIECE = 2**16
 """MLP 1 reads this many (snapshot, pair) rows at a time, which keeps it in cache."""
@@ -39,6 +40,17 @@ class Geminet(tebench.Method):
         super().__init__(options, setup)
         self.mlp1 = mlp([2, *[options.mlp1_width] * options.mlp1_layers, 1], output_scale=0.1)
         self.mlp2 = mlp([4, *[options.mlp2_width] * options.mlp2_layers, 1], output_scale=0.1)
+
+    @classmethod
+    def defaults(cls, setup: Setup) -> dict[str, Any]:
+        """On the largest networks the paper's rate moves the prices too little in the steps."""
+        faster = {"learning_rate": 0.03} if setup.paths.path_count > 5_000_000 else {}
+        return super().defaults(setup) | faster
+
+    @classmethod
+    def search_space(cls, setup: Setup) -> dict[str, list[Any]]:
+        sizes = {"iterations": [10, 6, 3], "mlp1_layers": [2, 3, 4, 5], "mlp2_layers": [2, 1]}
+        return super().search_space(setup) | sizes
 
     def forward(self, problem: Problem) -> Tensor:
         *_, prices = self.price_steps(problem)
@@ -89,12 +101,7 @@ class Geminet(tebench.Method):
         count = math.ceil(problem.demand.numel() / ROWS_PER_PIECE)
         total = torch.zeros_like(problem.capacity)
         for piece in scaled.pieces(count):
-            if count > 1 and torch.is_grad_enabled():
-                total = total + checkpoint(
-                    self._potential_load, piece, capacity, use_reentrant=False
-                )
-            else:
-                total = total + self._potential_load(piece, capacity)
+            total = total + recomputed(self._potential_load, count > 1)(piece, capacity)
         return safe_divide(
             total, problem.link_sum(problem.usable.float()).amax(dim=1, keepdim=True)
         )

@@ -1,10 +1,11 @@
 """Geminet's ablation: the update works on each path's logit, not on link prices."""
 
 from collections.abc import Iterator
+from typing import Any, ClassVar
 
 import torch
 from pydantic import Field
-from torch import Tensor, nn
+from torch import Tensor
 
 import tebench
 from tebench import Problem, Setup
@@ -15,44 +16,58 @@ from tebench_baselines.parts.layers import (
     relative_capacity,
     relative_demand,
 )
+from tebench_baselines.parts.memory import in_groups, pair_blocks, recomputed
 from tebench_baselines.parts.path_update import refine
 
-ROWS_AT_ONCE = 2**16
+PATHS_A_STEP = 160_000
 
 
 class GeminetPath(tebench.Method):
     """Geminet's ablation: learns to update each path's logit, with no link prices."""
 
-    supports = tebench.Supports(any_path_order=True, any_units=True)
+    supports = tebench.Supports(any_path_order=True, any_units=True, objectives=("mlu", "flow"))
+    plain_recipe: ClassVar = {"partitions": 1, "checkpointing": False}
 
     class Options(tebench.Options):
         learning_rate: float = Field(7e-3, gt=0)
         iterations: int = Field(10, ge=0)
         mlp1_width: int = Field(8, ge=1)
         mlp2_width: int = Field(16, ge=1)
+        checkpointing: bool = False
 
     def __init__(self, options: Options, setup: Setup) -> None:
         super().__init__(options, setup)
         self.mlp1 = mlp([2, options.mlp1_width, options.mlp1_width, 1], output_scale=0.1)
         self.mlp2 = mlp([4, options.mlp2_width, options.mlp2_width, 1], output_scale=0.1)
 
+    @classmethod
+    def defaults(cls, setup: Setup) -> dict[str, Any]:
+        by_size = super().defaults(setup)
+        if not by_size:
+            return {}
+        schedule = {"steps": 300, "batch_size": 1, "learning_rate": 0.03, "validations": 5}
+        return by_size | schedule | in_groups(setup.paths.path_count, PATHS_A_STEP)
+
+    @classmethod
+    def search_space(cls, setup: Setup) -> dict[str, list[Any]]:
+        return super().search_space(setup) | {"iterations": [10, 6, 3]}
+
     def forward(self, problem: Problem) -> Tensor:
         return last(self.iterates(problem))
 
     def iterates(self, problem: Problem) -> Iterator[Tensor]:
+        options, capacity = self.options, log_capacity(problem)
         demand = relative_demand(problem).log1p()[:, :, None].expand(-1, -1, problem.paths.k)
-        bottleneck = problem.path_min(relative_capacity(problem)).expand_as(demand)
-        logits = _per_path(self.mlp1, torch.stack((demand, bottleneck), dim=3))
-        capacity = log_capacity(problem)
+        inputs = torch.stack(
+            (demand, problem.path_min(relative_capacity(problem)).expand_as(demand)), dim=3
+        )
+        first = recomputed(self.mlp1, options.checkpointing)
+        logits = torch.cat([first(inputs[:, pairs]) for pairs in pair_blocks(problem)], dim=1)
 
-        def update(features: Tensor, link: Tensor, position: Tensor) -> Tensor:
+        def update(pairs: slice, features: Tensor, link: Tensor, position: Tensor) -> Tensor:
             at_busiest = capacity.gather(1, link.flatten(1)).view_as(link)
-            return _per_path(self.mlp2, torch.cat((features, at_busiest[..., None]), dim=3))
+            return self.mlp2(torch.cat((features, at_busiest[..., None]), dim=3))[..., 0]
 
-        return refine(problem, logits, demand, update, self.options.iterations)
-
-
-def _per_path(network: nn.Module, features: Tensor) -> Tensor:
-    """``[B, P, K, features]`` → ``[B, P, K]``, in blocks whose activations stay in cache."""
-    blocks = features.flatten(0, 2).split(ROWS_AT_ONCE)
-    return torch.cat([network(block) for block in blocks]).view(features.shape[:3])
+        return refine(
+            problem, logits[..., 0], demand, update, options.iterations, options.checkpointing
+        )

@@ -1,7 +1,7 @@
 """HARP (SIGCOMM 2024): a GCN and a transformer embed the paths; a recurrent unit refines them."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -12,36 +12,31 @@ from torch_geometric.nn import GCNConv
 
 import tebench
 from tebench import Paths, Problem, Setup
-from tebench_baselines.parts.graphs import batched_topology
+from tebench_baselines.parts.graphs import batched_topology, bucket_paths
 from tebench_baselines.parts.layers import last, mlp, relative_capacity, relative_demand
+from tebench_baselines.parts.memory import in_groups, kept_on_topology, pair_blocks, recomputed
 from tebench_baselines.parts.path_update import refine
 
+HOPS_A_STEP = 250_000
 
-class Buckets(NamedTuple):
-    """Paths grouped by length, so that the transformer needs no padding.
 
-    Each path is its summary token followed by its links. With all buckets' tokens laid end to end,
-    ``first_token`` ``[P, K]`` is where each path's summary lies.
+def first_tokens(paths: Paths, device: torch.device) -> Tensor:
+    """``[P, K]`` where each path's summary lies, with all buckets' tokens laid end to end.
+
+    A path is its summary token followed by its links.
     """
-
-    links: list[Tensor]
-    first_token: Tensor
-
-
-def bucket_paths(paths: Paths, device: torch.device) -> Buckets:
-    links, first_token, tokens = [], np.zeros(paths.exists.size, np.int64), 0
-    for slots, members in paths.by_length():
-        size = members.shape[1] + 1
-        first_token[slots] = tokens + size * np.arange(len(slots))
-        tokens += size * len(slots)
-        links.append(torch.from_numpy(members).long().to(device))
-    return Buckets(links, torch.from_numpy(first_token).view(-1, paths.k).to(device))
+    lengths = paths.lengths().ravel().astype(np.int64)
+    order = np.argsort(lengths, kind="stable")
+    sizes, first = (lengths + (lengths > 0))[order], np.empty_like(lengths)
+    first[order] = np.cumsum(sizes) - sizes
+    return torch.from_numpy(first).view(-1, paths.k).to(device)
 
 
 class Harp(tebench.Method):
     """Embeds paths with a GCN and a transformer, then refines their logits recurrently."""
 
-    supports = tebench.Supports(any_path_order=True, any_units=True)
+    supports = tebench.Supports(any_path_order=True, any_units=True, objectives=("mlu", "flow"))
+    plain_recipe: ClassVar = {"partitions": 1, "checkpointing": False}
 
     class Options(tebench.Options):
         learning_rate: float = Field(7e-3, gt=0)
@@ -50,6 +45,7 @@ class Harp(tebench.Method):
         iterations: int = Field(5, ge=0)
         gnn_width: int = Field(4, ge=1)
         mlp_width: int = Field(16, ge=1)
+        checkpointing: bool = False
 
     def __init__(self, options: Options, setup: Setup) -> None:
         super().__init__(options, setup)
@@ -66,22 +62,41 @@ class Harp(tebench.Method):
         self.mlp1 = SharedInputMlp(width, 1, hidden)
         self.recurrent_unit = SharedInputMlp(width, 3, hidden)
 
+    @classmethod
+    def defaults(cls, setup: Setup) -> dict[str, Any]:
+        """A validation encodes every path, so on a large network there are few."""
+        by_size = super().defaults(setup)
+        if not by_size:
+            return {}
+        schedule = {"steps": 200, "batch_size": 2, "learning_rate": 0.03, "validations": 4}
+        return by_size | schedule | in_groups(setup.paths.hop_count, HOPS_A_STEP)
+
+    @classmethod
+    def search_space(cls, setup: Setup) -> dict[str, list[Any]]:
+        sizes = {"iterations": [5, 10, 3], "gnn_layers": [2, 4, 1], "encoder_layers": [1, 2]}
+        return super().search_space(setup) | sizes
+
     def forward(self, problem: Problem) -> Tensor:
         return last(self.iterates(problem))
 
     def iterates(self, problem: Problem) -> Iterator[Tensor]:
-        buckets = problem.derived(bucket_paths)
-        tokens = self.encode_paths(self.embed_links(problem), buckets)
+        options = self.options
+        tokens = kept_on_topology(self, problem, lambda: self.encode_paths(problem))
         # Row b of the batch reads its own topology's tokens, or the only ones there are.
         rows = torch.arange(len(tokens), device=problem.device)[:, None, None]
-        first_token, flat = buckets.first_token + rows * tokens.shape[1], tokens.flatten(0, 1)
+        first, flat = problem.derived(first_tokens) + rows * tokens.shape[1], tokens.flatten(0, 1)
         demand = relative_demand(problem).log1p()[:, :, None].expand(-1, -1, problem.paths.k)
-        logits = self.mlp1(_rows_at(flat, first_token), demand[..., None])
 
-        def update(features: Tensor, link: Tensor, position: Tensor) -> Tensor:
-            return self.recurrent_unit(_rows_at(flat, first_token + 1 + position), features)
+        def start(pairs: slice) -> Tensor:
+            return self.mlp1(_rows_at(flat, first[:, pairs]), demand[:, pairs, :, None])
 
-        return refine(problem, logits, demand, update, self.options.iterations)
+        def update(pairs: slice, features: Tensor, link: Tensor, position: Tensor) -> Tensor:
+            return self.recurrent_unit(_rows_at(flat, first[:, pairs] + 1 + position), features)
+
+        logits = torch.cat(
+            list(map(recomputed(start, options.checkpointing), pair_blocks(problem))), dim=1
+        )
+        return refine(problem, logits, demand, update, options.iterations, options.checkpointing)
 
     def embed_links(self, problem: Problem) -> Tensor:
         """``[1 or B, E, width]``: computed once for the batch while the topology stands still."""
@@ -95,18 +110,28 @@ class Harp(tebench.Method):
         ends = _rows_at(nodes, edge_index).sum(dim=0).view(*capacity.shape, -1)
         return torch.cat((ends, capacity[:, :, None]), dim=2)
 
-    def encode_paths(self, links: Tensor, buckets: Buckets) -> Tensor:
+    def encode_paths(self, problem: Problem) -> Tensor:
         """``[1 or B, tokens, width]`` the encoder's output at every summary token and hop."""
+        links, blocks = self.embed_links(problem), problem.derived(bucket_paths).links
         count, link_count, width = links.shape
         table = torch.cat((links, self.summary.expand(count, 1, width)), dim=1)
-        outputs = []
-        for members in buckets.links:
+
+        def encode(members: Tensor, table: Tensor) -> Tensor:
             with_summary = nn.functional.pad(members, (1, 0), value=link_count)
-            sequences = table.index_select(1, with_summary.flatten()).view(
-                -1, with_summary.shape[1], width
+            sequences = table.index_select(1, with_summary.flatten())
+            return self.encoder(sequences.view(-1, with_summary.shape[1], width)).view(
+                count, -1, width
             )
-            outputs.append(self.encoder(sequences).view(count, -1, width))
-        return torch.cat(outputs, dim=1)
+
+        outputs = (recomputed(encode, self.options.checkpointing)(block, table) for block in blocks)
+        if table.requires_grad:
+            return torch.cat(list(outputs), dim=1)
+        # Joining the blocks at the end would hold every token twice.
+        sizes = [block.numel() + len(block) for block in blocks]
+        tokens = table.new_empty(count, sum(sizes), width)
+        for place, output in zip(tokens.split(sizes, dim=1), outputs, strict=True):
+            place.copy_(output)
+        return tokens
 
 
 class SharedInputMlp(nn.Module):

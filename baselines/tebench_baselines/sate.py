@@ -1,35 +1,40 @@
 """SaTE (SIGCOMM 2025): attention over the topology, then from links and pairs to paths."""
 
-from typing import Self
+from typing import Any, ClassVar, Self
 
 import torch
 from pydantic import Field, model_validator
 from torch import Tensor, nn
-from torch.nn.functional import leaky_relu
+from torch.nn.functional import embedding_bag, leaky_relu, linear
 from torch_geometric.nn import GATConv
 
 import tebench
-from tebench import Paths, Problem, Setup
-from tebench_baselines.parts.graphs import batched_topology, copies_of, link_path_edges
+from tebench import Problem, Setup
+from tebench_baselines.parts.graphs import batched_topology, bucket_paths
 from tebench_baselines.parts.layers import log_capacity, mlp, relative_capacity, relative_demand
+from tebench_baselines.parts.memory import in_groups, kept_on_topology, pair_blocks
 from tebench_baselines.parts.policy_gradient import GaussianPolicy, PolicyOptions
 
-
-def pair_path_edges(paths: Paths, device: torch.device) -> Tensor:
-    """``[2, P * K]`` from each pair to each of its path slots."""
-    slots = torch.arange(paths.exists.size, device=device)
-    return torch.stack((slots // paths.k, slots))
+HOPS_A_STEP = 250_000
+VALUES_AT_ONCE = 2**20
 
 
 class Sate(GaussianPolicy):
     """Three attention GNNs, trained by policy gradient."""
 
-    supports = tebench.Supports(any_path_order=True, any_units=True)
+    supports = tebench.Supports(any_units=True, objectives=("mlu", "flow"))
+    former_options: ClassVar = {
+        "marks_failures": False,
+        "edge_features": False,
+        "mixes_paths": False,
+    }
 
     class Options(PolicyOptions):
-        learning_rate: float = Field(3e-3, gt=0)
-        width: int = Field(32, ge=1)
-        heads: int = Field(2, ge=1)
+        learning_rate: float = Field(1e-3, gt=0)
+        width: int = Field(128, ge=1)
+        heads: int = Field(4, ge=1)
+        edge_features: bool = True
+        mixes_paths: bool = True
 
         @model_validator(mode="after")
         def _heads_divide_width(self) -> Self:
@@ -39,7 +44,7 @@ class Sate(GaussianPolicy):
 
     def __init__(self, options: Options, setup: Setup) -> None:
         super().__init__(options, setup)
-        width, heads = options.width, options.heads
+        width, heads, k = options.width, options.heads, setup.paths.k
 
         def attention(edge_dim: int | None = None) -> GATConv:
             sizes = (width, width)
@@ -48,25 +53,48 @@ class Sate(GaussianPolicy):
         self.node_input, self.path_input, self.pair_input = (nn.Linear(1, width) for _ in range(3))
         self.over_topology = nn.ModuleList(attention(edge_dim=1) for _ in range(2))
         self.link_from_ends = nn.Linear(2 * width + 1, width)
-        self.links_to_paths, self.pairs_to_paths = attention(), attention()
+        self.links_to_paths = attention(1 if options.edge_features else None)
+        self.pairs_to_paths = attention()
         self.decoder = mlp([2 * width, width, 1], output_scale=0.1)
+        self.within_pair: nn.Module = nn.Identity()
+        if options.mixes_paths:
+            self.within_pair = nn.Linear(k, k)
+            nn.init.eye_(self.within_pair.weight)
+            nn.init.zeros_(self.within_pair.bias)
+
+    @classmethod
+    def defaults(cls, setup: Setup) -> dict[str, Any]:
+        by_size = super().defaults(setup)
+        if not by_size:
+            return {}
+        schedule = {"steps": 300, "batch_size": 2, "learning_rate": 3e-3, "validations": 4}
+        return by_size | schedule | in_groups(setup.paths.hop_count, HOPS_A_STEP)
+
+    @classmethod
+    def search_space(cls, setup: Setup) -> dict[str, list[Any]]:
+        return super().search_space(setup) | {"width": [128, 64, 32], "heads": [4, 2, 1]}
 
     def means(self, problem: Problem) -> Tensor:
-        (size, pairs), k = problem.demand.shape, problem.paths.k
-        # Demand enters last, so the first two stages serve the batch while capacities stand still.
-        from_links = self.embed_paths(problem, self.embed_links(problem))
-        from_links = from_links.expand(size, -1, -1).flatten(0, 1)
-        demand = leaky_relu(self.pair_input(relative_demand(problem).log1p().view(-1, 1)))
-        edges = copies_of(problem.derived(pair_path_edges), (pairs, pairs * k), size)
-        from_pairs = from_links + leaky_relu(self.pairs_to_paths((demand, from_links), edges))
-        return self.decoder(torch.cat((from_links, from_pairs), dim=1)).view(size, pairs, k)
+        """The decoder reads (a path's embedding, that plus its pair's message).
+
+        Its first layer is linear, so the path's part is applied once for a topology.
+        """
+        of_paths = kept_on_topology(self, problem, lambda: self.embed_paths(problem))
+        demand, width = relative_demand(problem).log1p()[:, :, None], self.options.width
+        first, rest, logits = self.decoder[0], self.decoder[1:], []
+        for pairs in pair_blocks(problem, VALUES_AT_ONCE // width):
+            # A path has one pair, so that attention's only weight is 1.
+            pair = self.pairs_to_paths.lin_src(leaky_relu(self.pair_input(demand[:, pairs])))
+            of_pairs = linear(leaky_relu(pair + self.pairs_to_paths.bias), first.weight[:, width:])
+            logits.append(rest(of_paths[:, pairs] + of_pairs[:, :, None])[..., 0])
+        return self.within_pair(torch.cat(logits, dim=1) * problem.exists)
 
     def embed_links(self, problem: Problem) -> Tensor:
         """``[1 or B, E, width]``."""
         capacity = relative_capacity(problem)
         features, edge_index = batched_topology(problem, capacity)
         nodes = self.node_input(features[:, 1:])
-        on_edges = log_capacity(problem)[: len(capacity)].reshape(-1, 1)
+        on_edges = self.edge_features(problem).flatten(0, 1)
         for attention in self.over_topology:
             nodes = nodes + leaky_relu(attention(nodes, edge_index, on_edges))
         ends = [nodes.index_select(0, side) for side in edge_index]
@@ -74,11 +102,50 @@ class Sate(GaussianPolicy):
             *capacity.shape, -1
         )
 
-    def embed_paths(self, problem: Problem, links: Tensor) -> Tensor:
-        """``[1 or B, P * K, width]``, starting from each path's length relative to the mean."""
-        count, link_count, _ = links.shape
-        lengths = problem.path_sum(torch.ones_like(problem.capacity[:1])).reshape(-1, 1)
-        paths = self.path_input(lengths / lengths.mean()).repeat(count, 1)
-        edges = copies_of(problem.derived(link_path_edges), (link_count, len(lengths)), count)
-        paths = paths + leaky_relu(self.links_to_paths((links.flatten(0, 1), paths), edges))
-        return paths.view(count, len(lengths), -1)
+    def edge_features(self, problem: Problem) -> Tensor:
+        """``[1 or B, E, 1]``."""
+        count = len(problem.distinct_capacity)
+        return log_capacity(problem, self.options.marks_failures)[:count, :, None]
+
+    def embed_paths(self, problem: Problem) -> Tensor:
+        """``[1 or B, P, K, width]`` each path's embedding, after the decoder's first layer."""
+        gat, first, width = self.links_to_paths, self.decoder[0], self.options.width
+        values = gat.lin_src(self.embed_links(problem)).unflatten(2, (gat.heads, -1))
+        scores = (values * gat.att_src).sum(dim=3)
+        if self.options.edge_features:
+            edges = gat.lin_edge(self.edge_features(problem)).unflatten(2, (gat.heads, -1))
+            values, scores = values + edges, scores + (edges * gat.att_edge).sum(dim=3)
+        # A path starts from its length relative to the mean, so a block's paths all start alike.
+        mean_length = problem.paths.hop_count / problem.paths.exists.size
+        weight = first.weight[:, :width] + first.weight[:, width:]
+
+        def embed(links: Tensor) -> Tensor:
+            start = self.path_input(values.new_full((1,), links.shape[1] / mean_length))
+            own = (gat.lin_dst(start).view_as(gat.att_dst) * gat.att_dst).sum(dim=2)
+            message = _attend(links, leaky_relu(scores + own, gat.negative_slope), values)
+            return linear(start + leaky_relu(message + gat.bias), weight, first.bias)
+
+        buckets = problem.derived(bucket_paths)
+        embedded = values.new_zeros(len(values), problem.paths.exists.size, width)
+        if values.requires_grad:  # Each write in place would copy the whole gradient.
+            blocks = torch.cat([embed(links) for links in buckets.links], dim=1)
+            embedded = embedded.index_copy(1, torch.cat(buckets.slots), blocks)
+        else:
+            for slots, links in zip(*buckets, strict=True):
+                embedded.index_copy_(1, slots, embed(links))
+        return embedded.unflatten(1, problem.exists.shape)
+
+
+def _attend(links: Tensor, scores: Tensor, values: Tensor) -> Tensor:
+    """What `GATConv` sends from links to paths, without a vector for every hop.
+
+    ``links`` ``[n, L]``, ``scores`` ``[C, E, heads]`` and ``values`` ``[C, E, heads, width]`` →
+    ``[C, n, heads * width]``.
+    """
+    count, link_count, heads = scores.shape
+    tables = torch.arange(count * heads, dtype=links.dtype, device=links.device)
+    rows = (tables[:, None, None] * link_count + links).flatten(0, 1)
+    weights = scores.mT.flatten().index_select(0, rows.flatten()).view_as(rows).softmax(dim=1)
+    table = values.transpose(1, 2).flatten(0, 2)
+    sums = embedding_bag(rows, table, mode="sum", per_sample_weights=weights)
+    return sums.view(count, heads, len(links), -1).transpose(1, 2).flatten(2)

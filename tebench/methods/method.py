@@ -71,11 +71,16 @@ class Method(torch.nn.Module):
     Attributes:
         supports: what the method can do.
         Options: its settings and their defaults.
+        former_options: for each option added since a release, the value that gives that release's
+            behaviour. A saved model that lacks the option gets this value.
+        plain_recipe: the options under which it trains as its paper does, with no saving of memory.
         pretraining: for a method that ships with trained weights, what they cost to make.
     """
 
     supports: ClassVar[Supports] = Supports()
     Options: ClassVar[type[Options]] = Options
+    former_options: ClassVar[dict[str, Any]] = {}
+    plain_recipe: ClassVar[dict[str, Any]] = {"partitions": 1}
     pretraining: dict[str, Any] | None = None
 
     def __init__(self, options: Any, setup: Setup) -> None:
@@ -91,6 +96,17 @@ class Method(torch.nn.Module):
         if paths > 50_000:
             return {"steps": 300, "batch_size": 4, "sharpness": 50, "validations": 12}
         return {}
+
+    @classmethod
+    def search_space(cls, setup: Setup) -> dict[str, list[Any]]:
+        """The values of each option that are worth trying on this network."""
+        rate = cls.defaults(setup).get("learning_rate", cls.Options().learning_rate)
+        return {"learning_rate": [rate, 3 * rate, rate / 3]}
+
+    @classmethod
+    def refusal(cls, setup: Setup) -> str | None:
+        """Why the method cannot take this network, if it cannot. The run then does not start."""
+        return None
 
     def forward(self, problem: Problem) -> Tensor:
         """``[B, P, K]`` split ratios: not negative, 0 on missing paths, summing to 1 a pair.

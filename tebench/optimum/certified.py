@@ -7,6 +7,7 @@ import numpy as np
 from tebench.optimum import smoothed
 from tebench.optimum.all_paths import AllPaths
 from tebench.optimum.decomposition import TARGET_GAP, Decomposition, Found, LeastMlu, MostFlow
+from tebench.optimum.limited import Limited
 from tebench.optimum.pricing import FlowSolution, Instance, Solution
 from tebench.optimum.whole_lp import solve_whole, solve_whole_flow, variable_count
 
@@ -43,11 +44,11 @@ def _solved(
     def is_spent() -> bool:
         return work.master.work > MOST_WORK or len(work.tried) >= MOST_ROUNDS
 
-    if variable_count(instance) <= SMALL_LP:
+    if variable_count(instance) <= SMALL_LP and not isinstance(instance, Limited):
         _advance(work, lambda: is_spent() or work.master.work > SMALL_WORK)
         stalled = work.master.work > SMALL_WORK and work.gap > TARGET_GAP
         return whole(instance) if stalled else work.solution()
-    if isinstance(instance, AllPaths):
+    if isinstance(instance, AllPaths | Limited):  # The smoothed dual knows neither.
         _advance(work, is_spent)
         return work.solution()
     _advance(
@@ -67,4 +68,4 @@ def _advance(work: Decomposition, should_stop: Callable[[], bool]) -> None:
 
 
 def _is_crowded(link_values: np.ndarray) -> bool:
-    return np.count_nonzero(link_values > 1e-3 * link_values.max()) > MANY_TIGHT_LINKS
+    return int(np.count_nonzero(link_values > 1e-3 * link_values.max())) > MANY_TIGHT_LINKS

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from tebench.data.readers.text import FileError, read_text
 from tebench.errors import describe_invalid
 from tebench.objectives import OBJECTIVES
+from tebench.units import format_bytes
 
 SCHEMA_VERSION = 1
 Status = Literal[
@@ -98,6 +99,8 @@ class Record(_Part):
     model_bytes: int | None = None
     peak_memory_bytes: int | None = None
     memory_kind: str | None = None
+    recipe: dict[str, Any] = Field(default_factory=dict)
+    plain_recipe_bytes: int | None = None
     steps_taken: int | None = None
     stopped_by: StoppedBy | None = None
     train_seconds: float | None = None
@@ -125,6 +128,22 @@ class Record(_Part):
         """The mean validation score of the model that was kept."""
         sign = OBJECTIVES[self.objective].sign
         return min((score for _, score in self.curve), key=lambda s: sign * s, default=None)
+
+    @property
+    def recipe_in_words(self) -> str:
+        """How training saved memory; empty if it followed the paper's plain recipe."""
+        if not self.recipe:
+            return ""
+        ways = [
+            f"on 1/{value} of the pairs a step"
+            if key == "partitions"
+            else f"with {key}"
+            if value is True
+            else f"with {key}={value}"
+            for key, value in self.recipe.items()
+        ]
+        plain = format_bytes(self.plain_recipe_bytes or 0)
+        return f"trained {' and '.join(ways)}; the plain recipe needs an estimated {plain}"
 
     @classmethod
     def load(cls, path: str | Path) -> "Record":

@@ -99,6 +99,8 @@ def _costs(record: Record) -> Table:
     table.add_row("Time-to-performance", "; ".join(reached))
     steps = f"{record.steps_taken:,} steps{ENDINGS.get(record.stopped_by or '', '')}"
     table.add_row("Training", f"{format_seconds(record.train_seconds or 0)}, {steps}")
+    if record.recipe:
+        table.add_row("Recipe", record.recipe_in_words)
     if record.pretraining:
         table.add_row("Pretrained", ", ".join(f"{k}: {v}" for k, v in record.pretraining.items()))
     if record.started_from:

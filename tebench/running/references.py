@@ -44,7 +44,9 @@ class References:
         dataset, supports = self.training.dataset, reference.kind.supports
         if dataset.changes_graph and not supports.changing_graphs:
             return None
-        if dataset.objective.name not in supports.objectives:
+        if dataset.objective.name not in supports.objectives or reference.kind.refusal(
+            self.training.setup
+        ):
             return None
         if getattr(reference.kind, "is_certified_solver", False) and not self.training.window:
             return Distribution.of(test.solver_scores())

@@ -120,7 +120,10 @@ class Plan:
         stored = self.saved.info.options if self.saved else {}
         of_model = {key: value for key, value in stored.items() if key not in Options.model_fields}
         defaults = self.method.kind.defaults(setup)
-        return validated_options(self.method, {**defaults, **of_model, **self.request.settings})
+        former = self.method.kind.former_options if self.saved else {}
+        return validated_options(
+            self.method, {**defaults, **former, **of_model, **self.request.settings}
+        )
 
     def schedule(self, options: Options, setup: Setup) -> Schedule:
         request = self.request
@@ -144,6 +147,8 @@ class Plan:
         if self.saved and self.saved.info.objective != objective:
             made_for = f"The saved model was trained for {self.saved.info.objective}"
             raise NotApplicable(f"{made_for}, and not for {objective}. Train one, without --from.")
+        if refusal := self.method.kind.refusal(self.feed(dataset).setup):
+            raise NotApplicable(f"{name} cannot take {dataset.name}: {refusal}")
         if supports.changing_graphs:
             return
         tied = f"{name} is tied to one graph and one set of pairs"

@@ -40,7 +40,7 @@ from tebench.running.request import Plan, Request
 from tebench.scenarios.catalogue import BASE, apply_scenario, worst_case_factor
 from tebench.storage import digest
 from tebench.training.checkpoints import Checkpoints
-from tebench.training.guard import guard
+from tebench.training.guard import estimate_bytes, guard
 from tebench.training.trainer import Trainer
 
 
@@ -197,6 +197,7 @@ class Run:
         cap = plan.memory_limit or available_bytes(plan.device)
         with network_unchanged(self.dataset), progress_bar("Compiling and sizing"):
             left_behind = guard(plan.method.kind, self.options, self.feed, cap)
+            self._record_recipe()
         validation = Evaluation(self.feed, split.validation, "validation")
         if warning := validation.optima.advice(self.dataset.objective):
             self.record.notes.append(warning)
@@ -206,6 +207,17 @@ class Run:
         references = References(self.feed, self.references)
         for name, test in tests.items():
             self.record.references[name] = references.scores(test)
+
+    def _record_recipe(self) -> None:
+        """Say how training departs from the paper's to save memory, and what that would take."""
+        kind, config = self.plan.method.kind, self.record.config
+        recipe = {
+            key: config[key] for key, plain in kind.plain_recipe.items() if config[key] != plain
+        }
+        if recipe and self.options.steps:
+            plain = self.options.model_copy(update=kind.plain_recipe)
+            self.record.recipe = recipe
+            self.record.plain_recipe_bytes = estimate_bytes(kind, plain, self.feed)
 
     def _score(self, method: Method) -> dict[str, Evaluation]:
         tests, record = {}, self.record

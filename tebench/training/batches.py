@@ -1,7 +1,7 @@
 """The order in which a method meets its training data."""
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from itertools import islice
 
 import numpy as np
@@ -28,20 +28,28 @@ def training_problems(feed: Feed, options: Options) -> Iterator[Problem]:
             yield problem
 
 
-def partitioned(feed: Feed, options: Options) -> list[Feed]:
-    """A feed for each group of pairs to train on. The dataset's seed fixes the groups."""
+def partitioned(feed: Feed, options: Options) -> list[Callable[[], Feed]]:
+    """For each group of pairs to train on, its feed, built when first asked for.
+
+    The dataset's seed fixes the groups.
+    """
     count, dataset = options.partitions, feed.dataset
     if count == 1:
-        return [feed]
+        return [lambda: feed]
     if count > min(cluster.paths.pair_count for cluster in dataset.clusters):
         raise TebenchError(f"{dataset.name} has too few pairs for {count} partitions.")
 
-    def group_of(group: int, paths: Paths) -> Paths:
-        order = np.random.default_rng([dataset.seed, 20]).permutation(paths.pair_count)
-        return paths.subset(order % count == group)
+    @cache
+    def groups_of_pairs(paths: Paths) -> np.ndarray:
+        return np.random.default_rng([dataset.seed, 20]).permutation(paths.pair_count) % count
 
-    groups = range(count if options.train_groups == "all" else 1)
-    return [feed.over(dataset.with_paths(partial(group_of, group))) for group in groups]
+    @cache
+    def feed_of(group: int) -> Feed:
+        return feed.over(dataset.with_paths(lambda p: p.subset(groups_of_pairs(p) == group)))
+
+    return [
+        partial(feed_of, group) for group in range(count if options.train_groups == "all" else 1)
+    ]
 
 
 def examples(
@@ -53,11 +61,13 @@ def examples(
     """
     batches, replayed = divmod(skip, options.replays)
     for group, batch in islice(_shuffled(feed, options, seed), batches, None):
-        yield from [group.example(batch)] * (options.replays - replayed)
+        yield from [group().example(batch)] * (options.replays - replayed)
         replayed = 0
 
 
-def _shuffled(feed: Feed, options: Options, seed: int) -> Iterator[tuple[Feed, np.ndarray]]:
+def _shuffled(
+    feed: Feed, options: Options, seed: int
+) -> Iterator[tuple[Callable[[], Feed], np.ndarray]]:
     random = np.random.default_rng(seed)
     feeds, times = partitioned(feed, options), training_times(feed, options)
     while True:

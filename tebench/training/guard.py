@@ -61,6 +61,14 @@ class _LiveTensors(TorchDispatchMode):
 
 
 def estimate_bytes(kind: type[Method], options: Options, feed: Feed) -> int:
+    """The larger of training and, where that sees only some of the pairs, scoring on all."""
+    estimate = _extrapolated(kind, options, feed)
+    if options.steps and options.partitions > 1:
+        return max(estimate, _extrapolated(kind, options.model_copy(update={"steps": 0}), feed))
+    return estimate
+
+
+def _extrapolated(kind: type[Method], options: Options, feed: Feed) -> int:
     """Probe ever larger random subsets, then extend the line through the last two to all pairs."""
     dataset = feed.dataset
     pairs = dataset.paths.pair_count

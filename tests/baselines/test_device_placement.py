@@ -13,7 +13,7 @@ from tebench.scenarios.catalogue import apply_scenario
 from tebench.training.optimiser import Optimiser, is_trainable
 
 META = torch.device("meta")
-SOLVED_ON_THE_CPU = {"lp", "gurobi"}
+SOLVED_ON_THE_CPU = {"lp", "gurobi", "hedging", "lp-top", "pop", "ssdo"}
 METHODS = [
     name
     for name, point in installed().items()

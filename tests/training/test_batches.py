@@ -10,7 +10,7 @@ FEED = Feed(ring_dataset())
 
 def test_partitions_cover_each_pair_once():
     groups = [
-        set(feed.dataset.paths.as_lists())
+        set(feed().dataset.paths.as_lists())
         for feed in partitioned(FEED, Options(partitions=4, train_groups="all"))
     ]
     assert [len(group) for group in groups] == [14] * 4

@@ -1,10 +1,14 @@
 """Graphs for the methods that pass messages."""
 
+from typing import NamedTuple
+
 import numpy as np
 import torch
 from torch import Tensor
 
 from tebench import Paths, Problem
+
+HOPS_A_BLOCK = 2**15
 
 
 def link_ends(paths: Paths, device: torch.device) -> Tensor:
@@ -17,6 +21,22 @@ def link_path_edges(paths: Paths, device: torch.device) -> Tensor:
     links, start = paths.hops()
     slots = np.repeat(np.arange(len(start) - 1), np.diff(start))
     return torch.from_numpy(np.stack((links, slots))).long().to(device)
+
+
+class Buckets(NamedTuple):
+    """Paths in blocks of one length, so that nothing needs padding and no block is large."""
+
+    slots: list[Tensor]  # [n] each path's slot p * K + k
+    links: list[Tensor]  # [n, length] int32
+
+
+def bucket_paths(paths: Paths, device: torch.device) -> Buckets:
+    buckets = Buckets([], [])
+    for slots, links in paths.by_length():
+        size = max(1, HOPS_A_BLOCK // links.shape[1])
+        buckets.slots.extend(torch.from_numpy(slots).to(device).split(size))
+        buckets.links.extend(torch.from_numpy(links).to(device).split(size))
+    return buckets
 
 
 def copies_of(edge_index: Tensor, sizes: tuple[int, int], count: int) -> Tensor:

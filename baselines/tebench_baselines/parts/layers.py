@@ -40,10 +40,16 @@ def relative_capacity(problem: Problem) -> Tensor:
     return safe_divide(capacity * live, capacity.sum(dim=1, keepdim=True))
 
 
-def log_capacity(problem: Problem) -> Tensor:
-    """``[B, E]`` the logarithm of `relative_capacity`; 0 on a failed link."""
+def log_capacity(problem: Problem, marks_failures: bool = True) -> Tensor:
+    """``[B, E]`` the logarithm of `relative_capacity`.
+
+    A failed link counts as half the narrowest live one. Unmarked, it looks like an average link.
+    """
     capacity = relative_capacity(problem)
-    return torch.where(capacity > 0, capacity, 1).log().expand_as(problem.capacity)
+    if problem.has_failures:
+        narrowest = capacity.masked_fill(capacity == 0, 1).amin(dim=1, keepdim=True)
+        capacity = torch.where(capacity > 0, capacity, narrowest / 2 if marks_failures else 1)
+    return capacity.log().expand_as(problem.capacity)
 
 
 def last(stages: Iterable[Tensor]) -> Tensor:

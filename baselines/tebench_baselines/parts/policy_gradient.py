@@ -1,14 +1,13 @@
 """The Gaussian policy and counterfactual policy gradient that TEAL and SaTE share."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import torch
 from pydantic import Field
 from torch import Tensor
 
 import tebench
-from tebench import Problem
-from tebench_baselines.parts.layers import safe_divide
+from tebench import Problem, Setup
 
 ACTION_LIMIT = 10.0
 
@@ -21,6 +20,7 @@ class PolicyOptions(tebench.Options):
     sigma: float = Field(0.15, gt=0)
     counterfactual: Literal["policy", "uniform"] = "policy"
     logit_weight: float = Field(2e-3, ge=0)
+    marks_failures: bool = True
 
 
 class GaussianPolicy(tebench.Method):
@@ -28,26 +28,34 @@ class GaussianPolicy(tebench.Method):
 
     Options = PolicyOptions
 
+    @classmethod
+    def search_space(cls, setup: Setup) -> dict[str, list[Any]]:
+        return super().search_space(setup) | {"sigma": [0.15, 0.5, 1.0], "samples": [5, 10]}
+
     def means(self, problem: Problem) -> Tensor:
         """``[B, P, K]`` the mean of each pair's logits."""
         raise NotImplementedError
 
     def centred_means(self, problem: Problem) -> Tensor:
-        """Left free, a pair's logits drift together past the limit, where all are clamped equal."""
+        """Left free, a pair's logits drift together past the limit, where all are clamped equal.
+
+        For total flow their level says how much is sent, so it stays.
+        """
         means, exists = self.means(problem) * problem.exists, problem.exists
+        if problem.objective == "flow":
+            return means
         return (means - means.sum(dim=2, keepdim=True) / exists.sum(dim=1, keepdim=True)) * exists
 
     def forward(self, problem: Problem) -> Tensor:
         return _splits(problem, self.centred_means(problem))
 
     def loss(self, problem: Problem, actual: Problem) -> Tensor:
-        """REINFORCE, in which no gradient passes through the routing; or the MLU itself."""
+        """REINFORCE, in which no gradient passes through the routing; or the loss itself."""
         means = self.centred_means(problem)
         # Saturated logits would end both exploration and the gradient.
         penalty = self.options.logit_weight * means.square().mean()
         if self.options.training == "direct":
-            utilisation = actual.utilisation(actual.link_loads(_splits(problem, means)))
-            return tebench.mlu_loss(utilisation, self.options.sharpness) + penalty
+            return actual.loss(_splits(problem, means), self.options.sharpness) + penalty
         with torch.no_grad():
             action = self.draw(means)
             advantage = self.advantage(actual, _splits(actual, action), self.others(actual, means))
@@ -70,22 +78,16 @@ class GaussianPolicy(tebench.Method):
         return total / self.options.samples
 
     def advantage(self, actual: Problem, splits: Tensor, others: Tensor) -> Tensor:
-        """``[B, P]`` how much lower the busiest link is than had this pair alone taken ``others``.
+        """``[B, P]`` how much lower the loss is than had this pair alone taken ``others``.
 
-        The result is relative to the MLU. With a ``sharpness``, links that are nearly the busiest
-        count too.
+        For the MLU that is the change on the busiest link, relative to the MLU. With a
+        ``sharpness``, links that are nearly the busiest count too.
         """
-        utilisation = actual.utilisation(actual.link_loads(splits))
-        mlu = utilisation.amax(dim=1, keepdim=True)
-        if self.options.sharpness:
-            watched = (self.options.sharpness * safe_divide(utilisation, mlu)).softmax(dim=1)
-        else:
-            watched = torch.zeros_like(utilisation).scatter(
-                1, utilisation.argmax(dim=1, keepdim=True), 1.0
-            )
-        harm = actual.path_sum(safe_divide(actual.utilisation(watched), mlu))
-        return actual.demand * ((others - splits) * harm).sum(dim=2)
+        with torch.enable_grad():
+            taken = splits.detach().requires_grad_()
+            (harm,) = torch.autograd.grad(actual.loss(taken, self.options.sharpness), taken)
+        return len(splits) * ((others - splits) * harm).sum(dim=2)
 
 
 def _splits(problem: Problem, action: Tensor) -> Tensor:
-    return problem.softmax(action.clamp(-ACTION_LIMIT, ACTION_LIMIT))
+    return problem.ratios(action.clamp(-ACTION_LIMIT, ACTION_LIMIT))

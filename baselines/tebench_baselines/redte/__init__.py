@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
 from pydantic import Field
@@ -26,6 +26,7 @@ class RedTE(tebench.Method):
     supports = tebench.Supports(
         changing_graphs=False, exact_demand=False, history=True, any_units=True
     )
+    former_options: ClassVar = {"failed_utilisation": 0.0}
     demand_unit: Tensor
     utilisation_unit: Tensor
 
@@ -43,6 +44,7 @@ class RedTE(tebench.Method):
         logit_weight: float = Field(3e-3, ge=0)
         critic_head_start: int = Field(200, ge=0)
         updates_per_run: int = Field(4, ge=1)
+        failed_utilisation: float = Field(10.0, ge=0)
 
     def __init__(self, options: Options, setup: Setup) -> None:
         super().__init__(options, setup)
@@ -59,6 +61,14 @@ class RedTE(tebench.Method):
         """A transition holds every path's ratio, so a larger network gets a shorter buffer."""
         affordable = max(1000, BUFFER_RATIOS // setup.paths.path_count)
         return {**super().defaults(setup), "buffer_size": min(50_000, affordable)}
+
+    @classmethod
+    def search_space(cls, setup: Setup) -> dict[str, list[Any]]:
+        return {
+            "learning_rate": [1e-4, 1e-3],
+            "exploration": [1.0, 2.0],
+            "critic_learning_rate": [3e-3, 1e-3],
+        }
 
     def prepare(self, training: Iterable[Problem]) -> None:
         """Find the typical demand and MLU, so that states are of order 1."""
@@ -101,6 +111,7 @@ class RedTE(tebench.Method):
         utilisation = safe_divide(
             moment.utilisation(moment.link_loads(splits)), self.utilisation_unit
         )
+        utilisation = utilisation.masked_fill(moment.capacity == 0, self.options.failed_utilisation)
         return self.layout.states(
             safe_divide(moment.demand, self.demand_unit),
             utilisation,

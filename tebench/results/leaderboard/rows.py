@@ -148,6 +148,8 @@ def _row(label: str, runs: list[Record], scenario: str, machine: str) -> Row:
         )
     for status, count in sorted(Counter(run.status for run in runs if run.status != "ok").items()):
         row.notes.append(f"{count} more seed(s): {status.replace('_', ' ')}")
+    if good[0].recipe:
+        row.notes.append(good[0].recipe_in_words)
     if good[0].pretraining:
         cost = good[0].pretraining.get("cpu_seconds")
         row.notes.append(

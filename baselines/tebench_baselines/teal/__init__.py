@@ -1,6 +1,6 @@
 """TEAL (SIGCOMM 2023): FlowGNN on the link-path graph, and a shared policy for every pair."""
 
-from typing import Literal
+from typing import Any, ClassVar, Literal
 
 import torch
 from pydantic import Field
@@ -12,6 +12,7 @@ from tebench import Paths, Problem, Setup
 from tebench_baselines.parts.graphs import link_path_edges
 from tebench_baselines.parts.layers import log_capacity, mlp, relative_demand
 from tebench_baselines.parts.policy_gradient import GaussianPolicy, PolicyOptions
+from tebench_baselines.teal.admm import refined
 
 
 class LinkPathSum(MessagePassing):
@@ -46,13 +47,16 @@ def degree_scales(paths: Paths, device: torch.device) -> tuple[Tensor, Tensor]:
 class Teal(GaussianPolicy):
     """FlowGNN over links and paths, trained by multi-agent policy gradient."""
 
-    supports = tebench.Supports(any_units=True)
+    supports = tebench.Supports(any_units=True, objectives=("mlu", "flow"))
+    former_options: ClassVar = {"marks_failures": False}
 
     class Options(PolicyOptions):
         learning_rate: float = Field(1e-2, gt=0)
         layers: int = Field(6, ge=1)
         demand_scale: float = Field(0.3, gt=0)
         propagation: Literal["tree", "edges"] = "tree"
+        admm_steps: int = Field(5, ge=0)
+        admm_pull: float = Field(0.1, ge=0)
 
     def __init__(self, options: Options, setup: Setup) -> None:
         super().__init__(options, setup)
@@ -62,11 +66,26 @@ class Teal(GaussianPolicy):
         self.within_pair = nn.ModuleList(nn.Linear(k * width, k * width) for width in widths)
         self.policy = mlp([k * (options.layers + 1), k], output_scale=0.1)
 
+    @classmethod
+    def defaults(cls, setup: Setup) -> dict[str, Any]:
+        by_size = super().defaults(setup)
+        return by_size | {"batch_size": 1, "learning_rate": 0.03} if by_size else {}
+
+    @classmethod
+    def search_space(cls, setup: Setup) -> dict[str, list[Any]]:
+        return super().search_space(setup) | {"layers": [6, 8]}
+
+    def forward(self, problem: Problem) -> Tensor:
+        splits, options = super().forward(problem), self.options
+        if problem.objective == "flow" and options.admm_steps:
+            return refined(problem, splits, options.admm_steps, options.admm_pull)
+        return splits
+
     def means(self, problem: Problem) -> Tensor:
         """Embeddings are ``[B, width, E]`` for links and ``[B, width, P, K]`` for paths."""
         link_scale, path_scale = problem.derived(degree_scales)
         # The network is linear, so without the logarithm a thin link would look merely narrow.
-        link_input = log_capacity(problem)[:, None]
+        link_input = log_capacity(problem, self.options.marks_failures)[:, None]
         demand = self.options.demand_scale * relative_demand(problem)
         path_input = (demand[:, :, None] * problem.exists)[:, None]
         links, paths = link_input, path_input
