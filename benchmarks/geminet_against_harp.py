@@ -1,39 +1,58 @@
-"""Time to a normalized MLU of 1.05 and peak memory on Cogentco, at one batch size and back end."""
+"""Geminet beside HARP: `time` to 1.05 on KDL at each rate, and `memory` by each recipe."""
 
-import typer
+import sys
 
+import tebench
 from measuring import describe, run_command
+from tebench.measuring.clock import Clock
+from tebench.measuring.evaluation import Evaluation
+from tebench.measuring.memory import MemoryMeter
+from tebench.running.request import Plan, Request
+from tebench.training.batches import examples
+from tebench.training.guard import guard
+from tebench.training.optimiser import Optimiser
 
-TARGET = "1.05"
-STEPS = 300
+TARGET = 1.05
+RATES = {"geminet": (0.007, 0.03, 0.1), "harp": (0.03, 0.1)}
+CHECKS = (3, 6, 9, 12, 18, 24, 36, 48)
+RECIPES = {
+    "plain": ("--set", "partitions=1"),
+    "checkpointing": ("--set", "partitions=1", "--set", "checkpointing=true"),
+    "groups of pairs": (),
+}
 
 
-def main(budget: float = 1200, batch_size: int = 4, out: str = "runs") -> None:
-    """Both follow their default schedule of steps and checks, and stop at the time budget."""
-    common: tuple = (
-        "--topo",
-        "Cogentco",
-        "--batch-size",
-        batch_size,
-        "--steps",
-        STEPS,
-        "--target",
-        TARGET,
-    )
-    common += ("--time-budget", budget, "--out", out)
-    geminet, harp = (run_command("--method", name, *common) for name in ("geminet", "harp"))
-    print(describe(geminet), describe(harp), sep="\n")
-    ours, theirs = (record["time_to_performance"][TARGET] for record in (geminet, harp))
-    if ours is None:
-        print(f"Geminet did not reach {TARGET}.")
-    else:
-        bound, taken = ("", theirs) if theirs else ("more than ", harp["train_seconds"])
+def to_target(name: str, rate: float, dataset: tebench.Dataset) -> str:
+    """The defaults at a constant rate, with both methods checked at the same steps."""
+    plan = Plan.of(name, Request.of(settings={"learning_rate": rate}))
+    feed = plan.feed(dataset)
+    options, validation = plan.options(feed.setup), Evaluation(feed, dataset.split.validation, "")
+    meter = MemoryMeter(feed.device, dataset.nbytes, guard(plan.method.kind, options, feed, 2**34))
+    method, clock = plan.build(options, feed), Clock(feed.device)
+    optimiser = Optimiser(method)
+    for step, example in zip(range(1, CHECKS[-1] + 1), examples(feed, options, 0), strict=False):
+        with meter.watching(), clock.running():
+            optimiser.step(*example)
+        if step in CHECKS and validation.mean(method) <= TARGET:
+            return f"step {step}, {clock.seconds:.1f} s, {meter.peak_bytes / 2**20:.0f} MiB"
+        feed.forget_derived()
+    return "not reached"
+
+
+def main(part: str = "time") -> None:
+    if part == "time":
+        dataset = tebench.load_dataset("KDL")
+        for name, rates in RATES.items():
+            for rate in rates:
+                print(f"{name} at {rate}: {to_target(name, rate, dataset)}", flush=True)
+        return
+    brief = ("--topo", "Cogentco", "--batch-size", 4, "--steps", 2, "--set", "validations=1")
+    print(describe(run_command("--method", "geminet", *brief)), flush=True)
+    for recipe, settings in RECIPES.items():
         print(
-            f"time to {TARGET}: Geminet {ours:.1f} s, "
-            f"HARP {bound}{taken:.0f} s, {bound}{taken / ours:.0f}x"
+            f"{recipe}:", describe(run_command("--method", "harp", *brief, *settings)), flush=True
         )
-    print(f"peak memory: {harp['peak_memory_bytes'] / geminet['peak_memory_bytes']:.0f}x")
 
 
 if __name__ == "__main__":
-    typer.run(main)
+    main(*sys.argv[1:])

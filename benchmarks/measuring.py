@@ -62,5 +62,9 @@ def describe(record: dict[str, Any]) -> str:
         f"{record['steps_taken']} steps in {record['train_seconds']:.1f} s, "
         f"{record['peak_memory_bytes'] / 2**20:.0f} MiB"
     )
+    if record["plain_recipe_bytes"]:
+        costs += f" (plain recipe: {record['plain_recipe_bytes'] / 2**30:.1f} GiB by estimate)"
+    cold, warm = record["inference_seconds"], record["warm_inference_seconds"]
+    costs += f", inference {cold:.3g} s cold, {warm:.3g} s warm"
     whole = f"process {record['process_bytes'] / 2**20:.0f} MiB, {record['wall_seconds']:.0f} s"
     return f"{title}: {', '.join(scores)}; {', '.join(beside)}; {costs}; {whole}"

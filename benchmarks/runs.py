@@ -11,6 +11,7 @@ FAILURES = "--scenario failures:1 --scenario failures:2 --scenario failures:3"
 CHANGES = f"--scenario shuffle {FAILURES}"
 TUNNELS = Path(os.environ.get("TEBENCH_DATA", ""), "FIGRET/figret/Data/Facebook_pod_b/tunnels.txt")
 PREDICTED_POD = "MetaWEB-PoD --predictor movavg --scenario capacity --paths TUNNELS"
+SMALL = ("GEANT", "Abilene", "MetaWEB-PoD")
 
 GROUPS = {
     "cold": ["geminet KDL"],
@@ -36,6 +37,21 @@ GROUPS = {
             for more in ("", "--set training=direct")
         ),
         "redte MetaWEB-PoD --predictor movavg",
+    ],
+    "converged": [
+        f"{method} {task} --converge"
+        for method in ("teal", "sate")
+        for task in (*SMALL, "Cogentco-hard", *(f"{name} --predictor movavg" for name in SMALL))
+    ],
+    "kdl": [f"{method} KDL" for method in ("harp", "sate", "geminet-path")],
+    "classical": [
+        f"{method} {name} {more}"
+        for name in SMALL
+        for more, methods in (
+            ("", "ssdo pop lp-top ecmp oblivious"),
+            ("--predictor movavg", "hedging cope"),
+        )
+        for method in methods.split()
     ],
     "prediction": [f"{method} {PREDICTED_POD}" for method in ("dote", "figret", "geminet-plus")],
 }

@@ -14,6 +14,7 @@ from tebench.kernels.passes import live_paths
 from tebench.network.finding import find_paths
 from tebench.network.topology import Topology
 from tebench.optimum.pricing import Instance
+from tebench.running.request import Plan, Request
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests/cases"
@@ -70,6 +71,12 @@ def ring_traffic(nodes=7, seed=0, length=40):
 
 def ring_dataset(nodes=7, seed=0, length=40):
     return tebench.load_dataset(ring_graph(nodes, seed), ring_traffic(nodes, seed, length))
+
+
+def built(name, dataset=None, predictor="exact", **settings):
+    plan = Plan.of(name, Request.of(predictor=predictor, settings=settings))
+    feed = plan.feed(dataset or ring_dataset())
+    return plan.build(plan.options(feed.setup), feed), feed
 
 
 def incidence(paths):

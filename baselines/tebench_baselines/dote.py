@@ -12,6 +12,9 @@ import tebench
 from tebench import Problem, Setup
 from tebench_baselines.parts.layers import mlp, safe_divide
 
+LOWEST_OUTPUT = -20.0
+"""Dividing by a smaller cap would overflow the gradient."""
+
 
 class Dote(tebench.Method):
     """An MLP from demand to all path weights. It never sees capacity or topology."""
@@ -41,7 +44,8 @@ class Dote(tebench.Method):
     def defaults(cls, setup: Setup) -> dict[str, Any]:
         """A large network gets few steps, in which the usual rate would barely move the splits."""
         by_size = super().defaults(setup)
-        return {**by_size, "learning_rate": 1e-2} if by_size else {}
+        softened = {"sharpness": 50} if setup.objective == "flow" else {}
+        return {**by_size, "learning_rate": 1e-2} if by_size else softened
 
     @classmethod
     def search_space(cls, setup: Setup) -> dict[str, list[Any]]:
@@ -73,13 +77,21 @@ class Dote(tebench.Method):
         inputs = safe_divide(demand - self.mean, self.mean.square().mean().sqrt())
         outputs = self.network(inputs.flatten(1)).view(len(demand), *problem.exists.shape)
         if problem.objective == "flow":
-            return _within_caps(problem, outputs.sigmoid() * problem.usable)
+            sharpness = self.options.sharpness if self.training else 0
+            return _within_caps(
+                problem, outputs.clamp_min(LOWEST_OUTPUT).sigmoid() * problem.usable, sharpness
+            )
         # Sigmoids normalised by pair, computed in logarithms so that they cannot all reach zero.
         return problem.softmax(logsigmoid(outputs))
 
 
-def _within_caps(problem: Problem, caps: Tensor) -> Tensor:
+def _within_caps(problem: Problem, caps: Tensor, sharpness: float) -> Tensor:
     """Scale all ``[B, P, K]`` caps to fit. A pair sends the lesser of its caps and its demand."""
-    busiest = problem.utilisation(problem.link_sum(caps)).amax(dim=1)
+    utilisation = problem.utilisation(problem.link_sum(caps))
+    busiest = utilisation.amax(dim=1)
+    if sharpness:  # The factor is a maximum, so only one link would get a gradient.
+        busiest = busiest * torch.linalg.vector_norm(
+            safe_divide(utilisation, busiest[:, None]), sharpness, dim=1
+        )
     caps = safe_divide(caps, busiest[:, None, None])
     return safe_divide(caps, torch.maximum(caps.sum(dim=2), problem.demand)[:, :, None])

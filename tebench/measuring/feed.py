@@ -50,6 +50,10 @@ class Feed:
             self._operations[paths] = BACKENDS[self.backend](paths, self.device)
         return self._operations[paths]
 
+    def forget_derived(self) -> None:
+        for operations in self._operations.values():
+            operations.forget_derived()
+
     def actual(self, snapshots: Snapshots) -> Problem:
         """The problem with the demand that really came."""
         return self._problem(snapshots, snapshots.demand)

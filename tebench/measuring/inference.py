@@ -37,7 +37,7 @@ def inference_time(method: Method, feed: Feed, times: Times) -> InferenceTime:
     started = time.perf_counter()
     for rounds, row in enumerate(itertools.cycle(range(len(problems))), start=1):
         problem = problems[row]
-        feed.operations(problem.paths).forget_derived()
+        feed.forget_derived()
         cold = _seconds(method, problem)
         warm = _seconds(method, _next_on_same_topology(problems, row))
         best = fastest.get(row, InferenceTime(cold, warm))

@@ -142,6 +142,8 @@ class Trainer:
             score = self.validation.mean(self.method)
         finally:  # A validation that is cut short and repeated must not shift later draws.
             set_random_state(self.feed.device, before)
+        if self.method.options.partitions > 1:
+            self.feed.forget_derived()  # It is for all the pairs, and no part of training's memory.
         with interrupts_held(however_long=True):
             history.curve.append((self.clock.seconds, score))
             loss = self.validation.objective.sign * score

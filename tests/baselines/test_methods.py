@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from safetensors.torch import load_file
 
 import tebench
-from helpers import incidence, ring_dataset, scipy_optimum, seeds
+from helpers import built, incidence, ring_dataset, scipy_optimum, seeds
 from tebench.measuring.scoring import proven_bounds
 from tebench.methods.registry import installed
 from tebench.objectives import MLU
@@ -18,12 +18,6 @@ from tebench_baselines.geminet_plus import curriculum, pretrain
 RING = ring_dataset()
 MESH = "sndlib/polska"
 BUILT_IN = [name for name, point in installed().items() if point.dist.name == "tebench"]
-
-
-def built(name, dataset=RING, predictor="exact", **settings):
-    plan = Plan.of(name, Request.of(predictor=predictor, settings=settings))
-    feed = plan.feed(dataset)
-    return plan.build(plan.options(feed.setup), feed), feed
 
 
 def mean(record, scenario="base"):
@@ -65,8 +59,8 @@ def test_redte_learns_by_maddpg():
 
 
 def test_only_methods_with_fixed_outputs_mind_a_shuffle():
-    for name in ("geminet", "harp", "sate"):
-        record = tebench.run(name, MESH, steps=25, scenarios=["shuffle"])
+    for name, settings_ in (("geminet", {}), ("harp", {}), ("sate", {"mixes_paths": False})):
+        record = tebench.run(name, MESH, steps=25, scenarios=["shuffle"], settings=settings_)
         assert record.scenarios["shuffle"].per_snapshot == pytest.approx(
             record.scenarios["base"].per_snapshot, abs=1e-4
         )

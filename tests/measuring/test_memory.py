@@ -77,8 +77,11 @@ def test_a_run_that_will_not_fit_suggests_a_batch_that_does():
 
 
 @pytest.mark.parametrize("name", ["harp", "sate"])
-def test_a_network_of_kdls_size_is_refused_at_any_batch(name):
-    record = tebench.run(name, "KDL-like", memory_limit="8GiB")
+def test_a_network_of_kdls_size_fits_in_groups_and_at_no_batch_without(name):
+    plan = Plan.of(name, Request.of())
+    feed = plan.feed(tebench.load_dataset("KDL-like"))
+    assert estimate_bytes(plan.method.kind, plan.options(feed.setup), feed) < 8 * 2**30
+    record = tebench.run(name, feed.dataset, memory_limit="8GiB", settings={"partitions": 1})
     assert record.status == "out_of_memory" and "No batch size fits" in record.reason
 
 

@@ -56,7 +56,7 @@ class Teal(GaussianPolicy):
         demand_scale: float = Field(0.3, gt=0)
         propagation: Literal["tree", "edges"] = "tree"
         admm_steps: int = Field(5, ge=0)
-        admm_pull: float = Field(0.1, ge=0)
+        admm_pull: float = Field(1.0, ge=0)
 
     def __init__(self, options: Options, setup: Setup) -> None:
         super().__init__(options, setup)
