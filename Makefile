@@ -8,7 +8,7 @@ run: $(VENV)/installed
 	$(BIN)/tebench run --method geminet --topo sndlib/geant
 
 test: $(VENV)/installed
-	$(BIN)/pytest
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

@@ -1,6 +1,6 @@
 """SaTE (SIGCOMM 2025): attention over the topology, then from links and pairs to paths."""
 
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import torch
 from pydantic import Field, model_validator
@@ -81,7 +81,7 @@ class Sate(GaussianPolicy):
         """
         of_paths = kept_on_topology(self, problem, lambda: self.embed_paths(problem))
         demand, width = relative_demand(problem).log1p()[:, :, None], self.options.width
-        first, rest, logits = self.decoder[0], self.decoder[1:], []
+        first, rest, logits = self._first_layer, self.decoder[1:], []
         for pairs in pair_blocks(problem, VALUES_AT_ONCE // width):
             # A path has one pair, so that attention's only weight is 1.
             pair = self.pairs_to_paths.lin_src(leaky_relu(self.pair_input(demand[:, pairs])))
@@ -102,6 +102,10 @@ class Sate(GaussianPolicy):
             *capacity.shape, -1
         )
 
+    @property
+    def _first_layer(self) -> nn.Linear:
+        return cast(nn.Linear, self.decoder[0])
+
     def edge_features(self, problem: Problem) -> Tensor:
         """``[1 or B, E, 1]``."""
         count = len(problem.distinct_capacity)
@@ -109,7 +113,7 @@ class Sate(GaussianPolicy):
 
     def embed_paths(self, problem: Problem) -> Tensor:
         """``[1 or B, P, K, width]`` each path's embedding, after the decoder's first layer."""
-        gat, first, width = self.links_to_paths, self.decoder[0], self.options.width
+        gat, first, width = self.links_to_paths, self._first_layer, self.options.width
         values = gat.lin_src(self.embed_links(problem)).unflatten(2, (gat.heads, -1))
         scores = (values * gat.att_src).sum(dim=3)
         if self.options.edge_features:

@@ -92,6 +92,7 @@ def test_the_record_and_the_table_say_how_a_method_was_trained(cli):
 
 
 @pytest.mark.parametrize("name", ["teal", "sate"])
+@torch.no_grad()
 def test_a_failed_link_does_not_look_like_an_average_one(name):
     def change(**settings):
         method, feed = built(name, tebench.load_dataset(SMALL), **settings)

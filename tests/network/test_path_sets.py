@@ -88,10 +88,11 @@ def test_cards_and_suites_take_the_same_choices(cli):
     )
     suite = write(
         "suite.toml",
-        '[[runs]]\nmethods = ["lp"]\nobjective = "flow"\nload = 2\npath_set = "disjoint"\n'
+        '[[runs]]\nmethods = ["lp", "ssdo"]\nobjective = "flow"\nload = 2\npath_set = "disjoint"\n'
         'datasets = ["sndlib/pdh", { topo = "sndlib/pdh", k = 2, load = 3 }]\n',
     )
     listed = cli("sweep", suite, "--dry-run").out
+    assert (listed.count("to do"), listed.count("not_applicable")) == (2, 2)
     assert "pdh+disjoint+load2, flow" in listed and "pdh+disjoint+k2+load3, flow" in listed
 
 

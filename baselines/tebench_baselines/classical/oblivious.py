@@ -127,7 +127,8 @@ class Cope(Oblivious):
         demand = torch.cat([problem.demand for problem in training]).cpu().double().numpy()
         program = RatioProgram(self.paths)
         splits, oblivious = program.solve()
-        most_ratio, rows, worst = self.options.envelope * oblivious * (1 + TOLERANCE), [], 0.0
+        most_ratio, worst = self.options.envelope * oblivious * (1 + TOLERANCE), 0.0
+        rows: list[sparse.csr_array] = []
         while True:
             shares = program.of_pair @ (program.on_link * splits.reshape(-1, 1))
             utilisation = demand @ shares * program.per_capacity
@@ -147,4 +148,8 @@ class Cope(Oblivious):
 def _worst_on_each_link(utilisation: np.ndarray, limit: float) -> list[tuple[int, int]]:
     """``[T, E]`` → the (time, link) of each link's few highest values above ``limit``."""
     highest = np.argsort(-utilisation, axis=0)[: max(1, ROWS_AT_ONCE // utilisation.shape[1])]
-    return [(t, link) for (_, link), t in np.ndenumerate(highest) if utilisation[t, link] > limit]
+    return [
+        (int(t), int(link))
+        for (_, link), t in np.ndenumerate(highest)
+        if utilisation[t, link] > limit
+    ]

@@ -42,6 +42,7 @@ def scaling(design: Design) -> Findings:
 
 
 def _costs(plan: Plan, dataset: Dataset) -> dict[str, Any]:
+    dataset = plan.task(dataset)
     plan.check_length(dataset)
     feed, cap = plan.feed(dataset), plan.memory_limit or available_bytes(plan.device)
     options = plan.options(feed.setup)

@@ -86,7 +86,7 @@ def _requests(block: Block) -> Iterator[tuple[str, Request]]:
 def _blank(plan: Plan, dataset: Dataset) -> Record:
     run = Run(plan, dataset)
     try:
-        plan.check_applies(dataset, run.options)
+        plan.check_applies(run.dataset, run.options)
     except NotApplicable as refusal:
         run.record.status, run.record.reason = "not_applicable", str(refusal)
     return run.record
