@@ -7,11 +7,16 @@ from hypothesis import strategies as st
 import tebench
 from helpers import incidence, ring_dataset, scipy_optimum, seeds
 from tebench.data.optima import optima
-from tebench.measuring.scoring import link_loads
+from tebench.measuring.scoring import outcome
+from tebench.objectives import MLU
 from tebench.scenarios.catalogue import apply_scenario
 from tebench.scenarios.predictors import forecast
 
 RING = ring_dataset()
+
+
+def link_loads(splits, snapshots):
+    return outcome(splits, snapshots, MLU).utilisation * snapshots.capacity
 
 
 def test_predictors_against_hand_worked_values():
@@ -49,8 +54,8 @@ def test_the_optimum_is_that_of_the_changed_network(scenario):
         scipy_optimum(RING.paths, *row)
         for row in zip(snapshots.capacity, snapshots.demand, strict=True)
     ]
-    assert optima(changed, snapshots.times).lower_bound == pytest.approx(expected, rel=1e-6)
-    assert optima(RING, snapshots.times).lower_bound != pytest.approx(expected, rel=1e-3)
+    assert optima(changed, snapshots.times).bound == pytest.approx(expected, rel=1e-6)
+    assert optima(RING, snapshots.times).bound != pytest.approx(expected, rel=1e-3)
 
 
 @given(seeds, st.integers(1, 12))

@@ -192,7 +192,7 @@ def test_a_harp_manifest_whose_topology_changes():
     manifest = write("harp/manifest/lab_manifest.txt", "\n".join(lines))
     dataset = tebench.load_dataset("harp")
     assert [cluster.times for cluster in dataset.clusters] == [range(2), range(2, 3)]
-    assert optima(dataset, range(3)).mlu == pytest.approx([0.4, 0.2, 0.4])
+    assert optima(dataset, range(3)).attained == pytest.approx([0.4, 0.2, 0.4])
     assert tebench.run("geminet", dataset, steps=2).status == "ok"
     manifest.write_text("t0.json,t0.pkl,t7.pkl")
     with pytest.raises(tebench.TebenchError, match=r"line 1.*t7\.pkl"):
