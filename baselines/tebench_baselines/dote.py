@@ -12,6 +12,7 @@ import tebench
 from tebench import Problem, Setup
 from tebench_baselines.parts.layers import mlp, safe_divide
 
+SMALLEST_START = 1e-3
 LOWEST_OUTPUT = -20.0
 """Dividing by a smaller cap would overflow the gradient."""
 
@@ -61,6 +62,15 @@ class Dote(tebench.Method):
             count += len(demand)
         self.mean.copy_(total / count)
         self.deviation.copy_((squares / count - (total / count).square()).clamp_min(0).sqrt())
+        if problem.objective == "flow":
+            self._start_caps_at_the_mean_demand()
+
+    @torch.no_grad()
+    def _start_caps_at_the_mean_demand(self) -> None:
+        """One factor scales all caps, so equal ones would shut out most of a large demand."""
+        share = safe_divide(self.mean, self.mean.max())
+        bias = self.network[-1].get_parameter("bias").view(len(share), -1)
+        bias += share.clamp_min(SMALLEST_START).log()[:, None]
 
     def parameter_groups(self) -> list[dict[str, Any]]:
         """Adam moves each weight by about the rate, so a wide first layer gets a lower one."""

@@ -11,7 +11,7 @@ from torch_geometric.nn import GATConv
 import tebench
 from tebench import Problem, Setup
 from tebench_baselines.parts.graphs import batched_topology, bucket_paths
-from tebench_baselines.parts.layers import log_capacity, mlp, relative_capacity, relative_demand
+from tebench_baselines.parts.layers import demand_input, log_capacity, mlp, relative_capacity
 from tebench_baselines.parts.memory import in_groups, kept_on_topology, pair_blocks
 from tebench_baselines.parts.policy_gradient import GaussianPolicy, PolicyOptions
 
@@ -80,7 +80,7 @@ class Sate(GaussianPolicy):
         Its first layer is linear, so the path's part is applied once for a topology.
         """
         of_paths = kept_on_topology(self, problem, lambda: self.embed_paths(problem))
-        demand, width = relative_demand(problem).log1p()[:, :, None], self.options.width
+        demand, width = demand_input(problem).log1p()[:, :, None], self.options.width
         first, rest, logits = self._first_layer, self.decoder[1:], []
         for pairs in pair_blocks(problem, VALUES_AT_ONCE // width):
             # A path has one pair, so that attention's only weight is 1.

@@ -4,29 +4,16 @@ import numpy as np
 
 from tebench.network.graph import Graph
 from tebench.network.jit import borrowing, kernel
-from tebench.network.search import Search, follow_tree, queue_exits
+from tebench.network.search import Search, advance, follow_tree, start_at
 
 
 @borrowing
 def _reach_destination(graph: Graph, search: Search, source: int) -> bool:
     """A* over the links that are not banned."""
-    search.hops[source], search.reached[source] = 0, search.stamp[0]
-    estimate = search.distance[source]
-    last_bucket = queue_exits(graph, search, source, estimate - 1)
-    while estimate <= last_bucket:
-        link = search.bucket[estimate]
-        if link < 0:
-            estimate += 1
-            continue
-        search.bucket[estimate] = search.below[link]
-        node = graph.head[link]
-        if search.reached[node] != search.stamp[0]:
-            search.reached[node], search.via[node] = search.stamp[0], link
-            search.hops[node] = search.hops[graph.tail[link]] + 1
-            if node == search.destination:
-                return True
-            last_bucket = queue_exits(graph, search, node, last_bucket)
-    return False
+    search.reached[source], state = search.stamp[0], start_at(search, source)
+    while state[0] >= 0 and state[0] != search.destination:
+        state = advance(graph, search, state)
+    return state[0] >= 0
 
 
 @borrowing

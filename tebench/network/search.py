@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tebench.network.graph import Graph
-from tebench.network.jit import borrowing, kernel
+from tebench.network.jit import borrowing, inlined, kernel
 
 UNREACHABLE = 1 << 30
 
@@ -70,7 +70,7 @@ def is_open(graph: Graph, search: Search, link: int) -> bool:
 
 
 @borrowing
-def queue_exits(graph: Graph, search: Search, node: int, last_bucket: int) -> int:
+def _queue_exits(graph: Graph, search: Search, node: int, last_bucket: int) -> int:
     """Queue the open links of ``node`` by A* estimate. Returns the last bucket in use."""
     for slot in range(graph.out_start[node + 1] - 1, graph.out_start[node] - 1, -1):
         link = search.exits[slot]
@@ -81,3 +81,28 @@ def queue_exits(graph: Graph, search: Search, node: int, last_bucket: int) -> in
                 search.bucket[last_bucket] = -1
             search.below[link], search.bucket[estimate] = search.bucket[estimate], link
     return last_bucket
+
+
+@inlined
+def start_at(search: Search, node: int) -> tuple[int, int, int]:
+    """The state of A* before its first `advance`: a node, its estimate and the last bucket."""
+    search.hops[node] = 0
+    return node, search.distance[node], search.distance[node] - 1
+
+
+@inlined
+def advance(graph: Graph, search: Search, state: tuple[int, int, int]) -> tuple[int, int, int]:
+    """Give the next node its route, in ``via`` and ``hops``. The node is -1 if none is left."""
+    node, estimate, last_bucket = state
+    last_bucket = _queue_exits(graph, search, node, last_bucket)
+    while estimate <= last_bucket:
+        link = search.bucket[estimate]
+        if link < 0:
+            estimate += 1
+            continue
+        search.bucket[estimate], node = search.below[link], graph.head[link]
+        if search.reached[node] != search.stamp[0]:
+            search.reached[node], search.via[node] = search.stamp[0], link
+            search.hops[node] = search.hops[graph.tail[link]] + 1
+            return node, estimate, last_bucket
+    return -1, estimate, last_bucket

@@ -8,7 +8,7 @@ import numpy as np
 
 from tebench.network.graph import Graph
 from tebench.network.jit import borrowing, kernel
-from tebench.network.search import UNREACHABLE, Search, follow_tree, is_open, queue_exits
+from tebench.network.search import UNREACHABLE, Search, advance, follow_tree, is_open, start_at
 
 FLOOD_BUDGET = 24
 """Nodes to visit backwards from the destination before concluding that it is not walled in."""
@@ -71,7 +71,6 @@ def _is_walled_in(graph: Graph, search: Search, spur: int) -> bool:
 @borrowing
 def _rejoin_tree(graph: Graph, search: Search, spur: int) -> int:
     """A* from ``spur`` to the best node whose tree path avoids the root; -1 if there is none."""
-    search.hops[spur] = 0
     for slot in range(graph.out_start[spur], graph.out_start[spur + 1]):
         link = search.exits[slot]
         if is_open(graph, search, link):
@@ -81,22 +80,10 @@ def _rejoin_tree(graph: Graph, search: Search, spur: int) -> int:
             return graph.head[link]
     if _is_walled_in(graph, search, spur):
         return -1
-    estimate = search.distance[spur]
-    last_bucket = queue_exits(graph, search, spur, estimate - 1)
-    while estimate <= last_bucket:
-        link = search.bucket[estimate]
-        if link < 0:
-            estimate += 1
-            continue
-        search.bucket[estimate] = search.below[link]
-        node = graph.head[link]
-        if search.reached[node] != search.stamp[0]:
-            search.reached[node], search.via[node] = search.stamp[0], link
-            search.hops[node] = search.hops[graph.tail[link]] + 1
-            if _tree_is_clear(graph, search, node):
-                return node
-            last_bucket = queue_exits(graph, search, node, last_bucket)
-    return -1
+    state = advance(graph, search, start_at(search, spur))
+    while state[0] >= 0 and not _tree_is_clear(graph, search, state[0]):
+        state = advance(graph, search, state)
+    return state[0]
 
 
 @borrowing

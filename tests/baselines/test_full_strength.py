@@ -140,6 +140,26 @@ def test_enough_admm_steps_reach_the_optimum():
     assert tebench.score(LOADED, splits, [0])[0] > 0.995
 
 
+@pytest.mark.parametrize("name", ["teal", "sate"])
+def test_the_level_of_demand_is_seen_for_total_flow_and_not_for_the_mlu(name):
+    def responds(dataset):
+        method, feed = built(name, dataset)
+        problem = feed.example([1])[0]
+        doubled = problem.with_demand(2 * problem.demand)
+        return not torch.allclose(method.means(problem), method.means(doubled), atol=1e-6)
+
+    assert responds(LOADED) and not responds(RING)
+
+
+def test_dotes_caps_start_in_proportion_to_the_mean_demand():
+    method, feed = built("dote", LOADED)
+    problem = feed.example([1])[0]
+    before = method.network[-1].bias.detach().clone()
+    method.prepare([problem])
+    factor = (method.network[-1].bias - before).view(problem.exists.shape).exp()
+    assert torch.allclose(factor, (problem.demand / problem.demand.max()).T, rtol=1e-4)
+
+
 @pytest.mark.parametrize(
     ("name", "steps"), [("teal", 30), ("sate", 60), ("harp", 30), ("dote", 600)]
 )

@@ -33,6 +33,18 @@ def relative_demand(problem: Problem) -> Tensor:
     return safe_divide(problem.demand, problem.demand.mean(dim=1, keepdim=True))
 
 
+def demand_input(problem: Problem) -> Tensor:
+    """``[B, P]`` `relative_demand`, for a method that computes no link loads of its own.
+
+    The best MLU split is the same at any level of demand. How much can be sent is not, so for
+    total flow this is multiplied by the mean utilisation that an even split would bring.
+    """
+    if problem.objective != "flow":
+        return relative_demand(problem)
+    hops = problem.paths.hop_count / problem.paths.path_count * problem.paths.pair_count
+    return problem.demand * hops / problem.capacity.sum(dim=1, keepdim=True).clamp_min(1e-30)
+
+
 def relative_capacity(problem: Problem) -> Tensor:
     """``[1 or B, E]`` capacity over the mean of its snapshot's live links."""
     capacity = problem.distinct_capacity

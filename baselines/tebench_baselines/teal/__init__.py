@@ -10,7 +10,7 @@ from torch_geometric.nn import MessagePassing
 import tebench
 from tebench import Paths, Problem, Setup
 from tebench_baselines.parts.graphs import link_path_edges
-from tebench_baselines.parts.layers import log_capacity, mlp, relative_demand
+from tebench_baselines.parts.layers import demand_input, log_capacity, mlp
 from tebench_baselines.parts.policy_gradient import GaussianPolicy, PolicyOptions
 from tebench_baselines.teal.admm import refined
 
@@ -86,7 +86,7 @@ class Teal(GaussianPolicy):
         link_scale, path_scale = problem.derived(degree_scales)
         # The network is linear, so without the logarithm a thin link would look merely narrow.
         link_input = log_capacity(problem, self.options.marks_failures)[:, None]
-        demand = self.options.demand_scale * relative_demand(problem)
+        demand = self.options.demand_scale * demand_input(problem)
         path_input = (demand[:, :, None] * problem.exists)[:, None]
         links, paths = link_input, path_input
         for linear, within_pair in zip(self.before_propagation, self.within_pair, strict=True):
