@@ -38,11 +38,6 @@ GROUPS = {
         ),
         "redte MetaWEB-PoD --predictor movavg",
     ],
-    "converged": [
-        f"{method} {task} --converge"
-        for method in ("teal", "sate")
-        for task in (*SMALL, "Cogentco-hard", *(f"{name} --predictor movavg" for name in SMALL))
-    ],
     "kdl": [f"{method} KDL" for method in ("harp", "sate", "geminet-path")],
     "classical": [
         f"{method} {name} {more}"
