@@ -1,8 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Another build of torch, as in: make run TORCH=torch==2.9.1 TORCH_INDEX=URL
+TORCH ?= $(shell grep '^torch==' requirements.txt)
+TORCH_INDEX ?=
 
-.PHONY: run test lint manual leaderboard
+.PHONY: run test lint manual lowest leaderboard
 
 run: $(VENV)/installed
 	$(BIN)/tebench run --method geminet --topo sndlib/geant
@@ -22,13 +25,34 @@ manual: $(VENV)/installed
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation --target "$$site" . && \
 	PYTHONPATH="$$site" $(BIN)/pytest -m manual
 
+# With warnings as errors, a cache entry that reads as damaged fails the second run.
+lowest:
+	place=$$(mktemp -d) && trap 'rm -rf "$$place"' EXIT && \
+	$(PYTHON) -m venv "$$place/venv" && \
+	"$$place/venv/bin/pip" install --quiet . $$($(PYTHON) tests/lowest_versions.py) && \
+	cd "$$place" && export TEBENCH_CACHE="$$place/cache" PYTHONWARNINGS="error:The cache" && \
+	venv/bin/tebench --help && venv/bin/tebench run --help && \
+	venv/bin/tebench run --method geminet --topo sndlib/geant && \
+	venv/bin/tebench run --method geminet --topo sndlib/geant
+
 leaderboard: $(VENV)/installed
 	for suffix in md tex csv html; do \
 		$(BIN)/tebench leaderboard leaderboard/records --out leaderboard/tables/leaderboard.$$suffix || exit 1; \
 	done
 
-$(VENV)/installed: requirements.txt pyproject.toml
+# This file changes only when the choice does, so that a new choice installs again.
+ifneq ($(filter command environment,$(origin TORCH) $(origin TORCH_INDEX)),)
+$(shell mkdir -p $(VENV); choice='$(TORCH) $(TORCH_INDEX)'; \
+	grep -qsxF "$$choice" $(VENV)/torch-choice || echo "$$choice" > $(VENV)/torch-choice)
+endif
+
+$(VENV)/installed: requirements.txt pyproject.toml $(wildcard $(VENV)/torch-choice)
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --requirement requirements.txt
+	if [ -f $(VENV)/torch-choice ]; then \
+		read -r torch index < $(VENV)/torch-choice && $(BIN)/pip uninstall --quiet --yes torch && \
+		$(BIN)/pip install --quiet "$$torch" $${index:+--index-url "$$index"} && \
+		grep -v '^torch==' requirements.txt > $(VENV)/others.txt && \
+		$(BIN)/pip install --quiet --requirement $(VENV)/others.txt; \
+	else $(BIN)/pip install --quiet --requirement requirements.txt; fi
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
 	touch $@

@@ -27,7 +27,9 @@ def to_target(name: str, rate: float, dataset: tebench.Dataset) -> str:
     plan = Plan.of(name, Request.of(settings={"learning_rate": rate}))
     feed = plan.feed(dataset)
     options, validation = plan.options(feed.setup), Evaluation(feed, dataset.split.validation, "")
-    meter = MemoryMeter(feed.device, dataset.nbytes, guard(plan.method.kind, options, feed, 2**34))
+    meter = MemoryMeter(
+        feed.device, dataset.nbytes, guard(plan.method.kind, options, feed, 2**34).left_behind
+    )
     method, clock = plan.build(options, feed), Clock(feed.device)
     optimiser = Optimiser(method)
     for step, example in zip(range(1, CHECKS[-1] + 1), examples(feed, options, 0), strict=False):

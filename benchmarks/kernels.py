@@ -1,4 +1,4 @@
-"""Fused routing against torch CSR, and the path search against networkx."""
+"""Fused routing against the torch back end, and the path search against networkx."""
 
 from functools import partial
 from itertools import islice
@@ -29,7 +29,7 @@ def routing(paths: tebench.Paths) -> None:
             ours, theirs = (call() for call in calls)
             error = (ours - theirs).abs().max() / theirs.abs().max()
             print(
-                f"batch {size}, {name}: fused {fused * 1e3:.1f} ms, CSR {plain * 1e3:.0f} ms, "
+                f"batch {size}, {name}: fused {fused * 1e3:.1f} ms, torch {plain * 1e3:.0f} ms, "
                 f"{plain / fused:.1f}x, difference {error:.0e}"
             )
 

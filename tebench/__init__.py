@@ -19,16 +19,20 @@ if TYPE_CHECKING:
     from tebench.data.loading import load_dataset
     from tebench.errors import TebenchError
     from tebench.measuring.feed import make_problem
+    from tebench.measuring.graph_dataset import pyg_dataset
     from tebench.measuring.scoring import score
     from tebench.methods.method import Method, Options, Setup, Supports
     from tebench.methods.solving import optimal_splits
     from tebench.network.paths import Paths
     from tebench.network.problem import Problem, mlu_loss
     from tebench.results.record import Record
+    from tebench.running.outside import evaluate, load_model
     from tebench.running.runner import run
+    from tebench.training.events import Event
 
 __all__ = [
     "Dataset",
+    "Event",
     "Method",
     "Options",
     "Paths",
@@ -37,16 +41,20 @@ __all__ = [
     "Setup",
     "Supports",
     "TebenchError",
+    "evaluate",
     "load_dataset",
+    "load_model",
     "make_problem",
     "mlu_loss",
     "optimal_splits",
+    "pyg_dataset",
     "run",
     "score",
 ]
 
 _HOMES = {
     "Dataset": "data.dataset",
+    "Event": "training.events",
     "Method": "methods.method",
     "Options": "methods.method",
     "Paths": "network.paths",
@@ -55,10 +63,13 @@ _HOMES = {
     "Setup": "methods.method",
     "Supports": "methods.method",
     "TebenchError": "errors",
+    "evaluate": "running.outside",
     "load_dataset": "data.loading",
+    "load_model": "running.outside",
     "make_problem": "measuring.feed",
     "mlu_loss": "network.problem",
     "optimal_splits": "methods.solving",
+    "pyg_dataset": "measuring.graph_dataset",
     "run": "running.runner",
     "score": "measuring.scoring",
 }

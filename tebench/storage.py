@@ -81,7 +81,7 @@ def cached_arrays(kind: str, key: str, build: Callable[[], Arrays]) -> Arrays:
         arrays = build()
         try:
             with atomic_path(entry) as scratch, scratch.open("wb") as stream:
-                np.savez(stream, allow_pickle=False, seal=_seal(key, arrays), **arrays)
+                np.savez(stream, seal=_seal(key, arrays), **arrays)  # type: ignore[arg-type]
         except TebenchError:
             fix = "Free some space, or set TEBENCH_CACHE to another folder."
             warnings.warn(f"Cannot add to the cache in {cache_root()}. {fix}", stacklevel=1)

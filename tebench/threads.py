@@ -10,8 +10,11 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+from tebench import cgroups
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+_quota = functools.cache(cgroups.cpu_limit)
 
 
 def thread_count() -> int:
@@ -19,9 +22,8 @@ def thread_count() -> int:
     requested = os.environ.get("OMP_NUM_THREADS", "")
     if requested.isdigit() and int(requested) > 0:
         return int(requested)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(1, int(min(cores or 1, _quota())))
 
 
 @functools.cache

@@ -51,6 +51,15 @@ def test_a_page_works_as_written(name, expected):
     assert expected in run_page(ROOT / f"docs/{name}.md")
 
 
+def test_an_own_loop_reaches_the_leaderboard_and_tensorboard_gets_every_step():
+    events = pytest.importorskip("tensorboard.backend.event_processing.event_accumulator")
+    assert "LinkPrices (trained elsewhere)" in run_page(ROOT / "docs/own-loop.md")
+    record = tebench.Record.load(next(Path("runs").glob("*.json")))
+    assert record.scenarios["base"].normalized.mean < record.references["base"]["uniform"].mean
+    logged = events.EventAccumulator("logs").Reload()
+    assert [point.step for point in logged.Scalars("step")] == list(range(1, 21))
+
+
 @pytest.mark.manual
 @pytest.mark.parametrize(
     "page",

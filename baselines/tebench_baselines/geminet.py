@@ -1,6 +1,5 @@
 """Geminet (NSDI 2026): learn how to update link prices, and route by their softmin."""
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -18,9 +17,6 @@ from tebench_baselines.parts.layers import (
     safe_divide,
 )
 from tebench_baselines.parts.memory import recomputed
-
-ROWS_PER_PIECE = 2**16
-"""MLP 1 reads this many (snapshot, pair) rows at a time, which keeps it in cache."""
 
 
 class Geminet(tebench.Method):
@@ -98,25 +94,30 @@ class Geminet(tebench.Method):
         """
         scaled = problem.with_demand(relative_demand(problem))
         capacity = relative_capacity(problem)
-        count = math.ceil(problem.demand.numel() / ROWS_PER_PIECE)
-        total = torch.zeros_like(problem.capacity)
-        for piece in scaled.pieces(count):
-            total = total + recomputed(self._potential_load, count > 1)(piece, capacity)
+        total, pieces = torch.zeros_like(problem.capacity), list(scaled.pieces())
+        for piece in pieces:
+            total = total + recomputed(self._potential_load, len(pieces) > 1)(piece, capacity)
         return safe_divide(
             total, problem.link_sum(problem.usable.float()).amax(dim=1, keepdim=True)
         )
 
     def _potential_load(self, piece: Problem, capacity: Tensor) -> Tensor:
-        """``[B, E]``. MLP 1 runs once a pair, and again only for paths with another bottleneck."""
-        size, demand = len(piece.demand), piece.demand.log1p()
-        bottleneck = piece.path_min(capacity)
+        """``[B, E]``. A piece much larger than suits MLP 1 goes through it in blocks."""
+        count = max(1, round(piece.demand.numel() / piece.rows_at_once))
+        inputs = (piece.demand, piece.path_min(capacity), piece.exists[None])
+        blocks = zip(*(values.tensor_split(count, dim=1) for values in inputs), strict=True)
+        parts = [recomputed(self._potential, count > 1)(*block) for block in blocks]
+        potential = torch.cat(parts, dim=1) if count > 1 else parts[0]
+        return piece.link_sum(potential * piece.usable if piece.has_failures else potential)
+
+    def _potential(self, demand: Tensor, bottleneck: Tensor, exists: Tensor) -> Tensor:
+        """``[B, P, K]``. MLP 1 runs once a pair, and again for paths with another bottleneck."""
+        size, demand = len(demand), demand.log1p()
         widest = bottleneck.amax(dim=2, keepdim=True)
         usual = self.mlp1(torch.stack((demand, widest[:, :, 0].expand_as(demand)), dim=2))
-        potential = usual.expand(-1, -1, piece.paths.k)
-        narrower = (
-            ((bottleneck < widest) & piece.exists).expand(size, -1, -1).nonzero(as_tuple=True)
-        )
+        potential = usual.expand(-1, -1, exists.shape[2])
+        narrower = ((bottleneck < widest) & exists).expand(size, -1, -1).nonzero(as_tuple=True)
         if len(narrower[0]):
             inputs = (demand[narrower[:2]], bottleneck.expand(size, -1, -1)[narrower])
             potential = potential.index_put(narrower, self.mlp1(torch.stack(inputs, dim=1))[:, 0])
-        return piece.link_sum(potential * piece.usable if piece.has_failures else potential)
+        return potential

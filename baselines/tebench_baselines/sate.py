@@ -16,7 +16,6 @@ from tebench_baselines.parts.memory import in_groups, kept_on_topology, pair_blo
 from tebench_baselines.parts.policy_gradient import GaussianPolicy, PolicyOptions
 
 HOPS_A_STEP = 250_000
-VALUES_AT_ONCE = 2**20
 
 
 class Sate(GaussianPolicy):
@@ -82,7 +81,7 @@ class Sate(GaussianPolicy):
         of_paths = kept_on_topology(self, problem, lambda: self.embed_paths(problem))
         demand, width = demand_input(problem).log1p()[:, :, None], self.options.width
         first, rest, logits = self._first_layer, self.decoder[1:], []
-        for pairs in pair_blocks(problem, VALUES_AT_ONCE // width):
+        for pairs in pair_blocks(problem, width):
             # A path has one pair, so that attention's only weight is 1.
             pair = self.pairs_to_paths.lin_src(leaky_relu(self.pair_input(demand[:, pairs])))
             of_pairs = linear(leaky_relu(pair + self.pairs_to_paths.bias), first.weight[:, width:])

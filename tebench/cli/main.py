@@ -2,9 +2,10 @@
 
 import sys
 import warnings
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 import tebench
 from tebench.cli import develop, leaderboard, listing, network, routes, run, study, sweep
@@ -12,7 +13,27 @@ from tebench.cli.shared import tell
 from tebench.errors import TebenchError
 from tebench.interrupts import listening_for_interrupts
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+class _BareFlags:
+    """Typer's help would give a flag the type <bool>, as if it took a value."""
+
+    def get_params(self, context: Any) -> list[Any]:
+        parameters = super().get_params(context)  # type: ignore[misc]
+        for parameter in parameters:
+            if getattr(parameter, "is_flag", False):
+                parameter.metavar = " "
+        return parameters
+
+
+class _Group(_BareFlags, TyperGroup): ...
+
+
+class _Command(_BareFlags, TyperCommand): ...
+
+
+app = typer.Typer(
+    cls=_Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+)
 for command in (
     run.run,
     network.paths,
@@ -27,7 +48,7 @@ for command in (
     sweep.sweep,
     leaderboard.leaderboard,
 ):
-    app.command()(command)
+    app.command(cls=_Command)(command)
 
 
 def _show_version(asked: bool) -> None:

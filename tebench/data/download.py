@@ -3,7 +3,9 @@
 import hashlib
 import os
 import threading
+import time
 from pathlib import Path
+from typing import NamedTuple
 
 import pooch
 from filelock import FileLock
@@ -15,6 +17,8 @@ from tebench.storage import atomic_path, cache_folder, cache_root
 
 CONNECT_SECONDS = 4
 READ_SECONDS = 8
+RETRY_PAUSES = (0.5, 2.0)
+PASSING_STATUSES = (408, 429, 500, 502, 503, 504)
 
 
 def matches(path: Path, checksum: str) -> bool:
@@ -62,24 +66,41 @@ def _fetch(card: Card, name: str) -> Path:
     with FileLock(cache_folder("downloads") / f"{cached.parent.name}.lock"):
         if not matches(cached, checksum):
             with atomic_path(cached) as scratch:
-                failure = _download(url, scratch)
-                if not failure and not matches(scratch, checksum):
-                    failure = "the download is cut short or altered (wrong checksum)"
-                if failure:
+                if failure := _download_with_retries(url, scratch, checksum):
                     raise _unavailable(card.name, card.download, name, url, failure, copies[:-1])
     return cached
 
 
-def _download(url: str, destination: Path) -> str | None:
+class _Failure(NamedTuple):
+    cause: str
+    may_pass: bool
+
+
+def _download_with_retries(url: str, destination: Path, checksum: str) -> str | None:
     """Returns why it failed, if it did."""
-    failures: list[str] = []
+    for pause in (*RETRY_PAUSES, None):
+        failure = _download(url, destination)
+        if not failure and matches(destination, checksum):
+            return None
+        failure = failure or _Failure("the download is cut short or altered (wrong checksum)", True)
+        if pause is None or not failure.may_pass:
+            break
+        time.sleep(pause)
+    return failure.cause if failure else None
+
+
+def _download(url: str, destination: Path) -> _Failure | None:
+    """A silent host is not tried again, so that a machine with no network is told so soon."""
+    failures: list[_Failure] = []
 
     def transfer() -> None:
         try:
             pooch.HTTPDownloader(timeout=(CONNECT_SECONDS, READ_SECONDS))(url, stream, None)
         except Exception as error:  # requests and urllib3 share no base class.
             status = getattr(getattr(error, "response", None), "status_code", None)
-            failures.append(f"HTTP status {status}" if status else type(error).__name__)
+            cause = f"HTTP status {status}" if status else type(error).__name__
+            may_pass = status in PASSING_STATUSES if status else "Timeout" not in cause
+            failures.append(_Failure(f"the download failed ({cause})", may_pass))
 
     # Name look-ups obey no timeout, and each of a host's addresses gets its own; so the wait for
     # the first byte is bounded from outside.
@@ -88,9 +109,9 @@ def _download(url: str, destination: Path) -> str | None:
         worker.start()
         worker.join(READ_SECONDS)
         if worker.is_alive() and not destination.stat().st_size:
-            return f"no answer in {READ_SECONDS} s"
+            return _Failure(f"no answer in {READ_SECONDS} s", False)
         worker.join()
-    return f"the download failed ({failures[0]})" if failures else None
+    return failures[0] if failures else None
 
 
 def _unavailable(

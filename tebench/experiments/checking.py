@@ -1,5 +1,6 @@
 """`tebench check`: tests a method on a small network, and says how to mend what fails."""
 
+import os
 import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -24,9 +25,11 @@ from tebench.methods.registry import NamedMethod, describe
 from tebench.network.problem import Problem
 from tebench.objectives import MLU, find_objective
 from tebench.results.models import ModelInfo, SavedModel
-from tebench.running.request import validated_options
+from tebench.running.request import Plan, Request, validated_options
+from tebench.running.runner import Run
 from tebench.scenarios.catalogue import apply_scenario
 from tebench.scenarios.predictors import EXACT
+from tebench.training.building import build_method
 from tebench.training.optimiser import Optimiser, is_trainable
 
 TIMES = (14, 15, 16)
@@ -74,7 +77,7 @@ class _Bench:
         options = validated_options(
             self.named, self.named.kind.defaults(feed.setup) | self.settings
         )
-        return self.named.kind(options, feed.setup)
+        return build_method(self.named.kind, options, feed)
 
     def _trained(self, feed: Feed | None = None) -> Method:
         feed = feed or self.feed
@@ -100,8 +103,17 @@ class _Bench:
         return checked_splits(splits, problem.paths, len(problem.demand), objective)
 
     def _untrained_on_full_pairs(self) -> tuple[Method, Problem]:
-        feed = self.feed.over(self.network(6, with_stub=False))
+        feed = self._on_full_pairs()
         return self._build(feed).eval(), feed.example(TIMES)[0]
+
+    def _on_full_pairs(self) -> Feed:
+        return self.feed.over(self.network(7, with_stub=False))
+
+    def runs(self) -> None:
+        """Mend the line named. TEBENCH_TRACEBACK=1 shows the whole traceback."""
+        method, problem = self._untrained_on_full_pairs()
+        with unchanged(problem):
+            method(problem)
 
     def shapes(self) -> None:
         """Return a tensor [B, P, K]: problem.demand is [B, P], and problem.exists [P, K]."""
@@ -114,6 +126,10 @@ class _Bench:
     def feasibility(self) -> None:
         """End forward with problem.softmax(logits), which gives valid split ratios."""
         self._splits(*self._untrained_on_full_pairs())
+
+    def trains(self) -> None:
+        """Mend the line named, if any. `loss` must return one number that has a gradient."""
+        self._trained(self._on_full_pairs())
 
     def fewer_than_k_paths(self) -> None:
         """Give no weight where problem.exists is False; problem.softmax(logits) does that."""
@@ -210,20 +226,35 @@ class _Bench:
         )
         _expect_same(*(self._splits(self._trained(feed), feed.example(TIMES)[0]) for feed in feeds))
 
+    def whole_run(self) -> None:
+        """Mend the line named. TEBENCH_TRACEBACK=1 shows the whole traceback."""
+        brief = {"steps": TRAINING_STEPS, "validations": 1}
+        request = Request.of(predictor=self.feed.predictor, settings=self.settings | brief)
+        plan = replace(Plan.of(self.named.kind, request), method=self.named)
+        record = Run(plan, self.feed.dataset, references=(), timed=False).execute()
+        if record.status == "not_applicable":
+            raise _Skip(record.reason)
+        if record.status == "interrupted":
+            raise KeyboardInterrupt
+        _expect(record.status == "ok", (record.reason or "").partition(" `tebench check")[0])
+
     def checks(self) -> list[Callable[[], None]]:
         return [
+            self.runs,
             self.shapes,
             self.feasibility,
+            self.trains,
             self.fewer_than_k_paths,
             self.zero_demand,
             self.failed_links,
+            self.seeding,
             self.independent_rows,
             self.gradients,
-            self.seeding,
             self.save_and_load,
             self.changing_graphs,
             self.path_order,
             self.units,
+            self.whole_run,
         ]
 
 
@@ -242,7 +273,8 @@ def check_method(
 ) -> Iterator[Outcome]:
     """Run every check with exact demand, with a predictor, or with both if the method differs.
 
-    They run for each objective that the method declares, or for the one named.
+    They run for each objective that the method declares, or for the one named. The first failure
+    ends them, since most later ones would have the same cause.
     """
     validated_options(named, settings)
     supports = named.kind.supports
@@ -265,4 +297,8 @@ def check_method(
             except _Skip as reason:
                 yield Outcome(name, "skip", str(reason))
             except Exception as error:
+                if os.environ.get("TEBENCH_TRACEBACK"):
+                    raise
                 yield Outcome(name, "fail", f"{describe(error).rstrip('.')}. Fix: {check.__doc__}")
+                yield Outcome("the rest", "skip", "mend that first")
+                return

@@ -14,7 +14,9 @@ from tebench.network.topology import Topology
 BACKENDS: dict[str, type[Operations]] = {"numba": NumbaOperations, "torch": TorchOperations}
 
 
-def choose_backend(device_name: str, backend: str | None) -> tuple[torch.device, str]:
+def choose_backend(
+    device_name: str, backend: str | None, runs_here: bool = True
+) -> tuple[torch.device, str]:
     """The device, and the back end asked for or else the device's own."""
     try:
         device = torch.device(device_name)
@@ -26,12 +28,29 @@ def choose_backend(device_name: str, backend: str | None) -> tuple[torch.device,
         raise unknown_name("back end", backend, BACKENDS)
     if device.type == "cuda" and backend == "numba":
         raise TebenchError("The numba back end runs on the CPU only. Leave out --backend.")
-    if device.type == "cuda" and (device.index or 0) >= torch.cuda.device_count():
+    if runs_here:
+        require_device(device)
+    return device, backend or ("numba" if device.type == "cpu" else "torch")
+
+
+def require_device(device: torch.device) -> None:
+    """Try one operation: torch counts GPUs that its build or the driver cannot run."""
+    if device.type != "cuda":
+        return
+    if (device.index or 0) >= torch.cuda.device_count():
         raise TebenchError(
-            f"torch {torch.__version__} finds no CUDA device '{device_name}'. "
+            f"torch {torch.__version__} finds no CUDA device '{device}'. "
             "Use --device cpu, or install a CUDA build of torch on a machine with a GPU."
         )
-    return device, backend or ("numba" if device.type == "cpu" else "torch")
+    try:
+        torch.ones(1, device=device).add(1).item()
+    except (RuntimeError, AssertionError) as error:
+        cause = str(error).strip().partition("\n")[0].rstrip(".")
+        raise TebenchError(
+            f"torch {torch.__version__} sees the device '{device}', but cannot run on it: {cause}. "
+            "The default build needs a recent driver, and leaves out older cards. Update the "
+            "driver, install a build of torch for an older CUDA, or use --device cpu."
+        ) from None
 
 
 @functools.cache

@@ -1,5 +1,6 @@
 """The compiled CPU back end."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -18,6 +19,16 @@ from tebench.threads import parallel_map
 
 class NumbaOperations(Operations):
     """Passes over the path tree. The fused operations compute in float32."""
+
+    rows_at_once = 2**16  # Their activations stay in a CPU's cache.
+
+    @property
+    def array_bytes(self) -> int:
+        return sum(array.nbytes for array in self.paths.tree)
+
+    def usual_pieces(self, rows: int) -> int:
+        """Pieces are views of the tree, and cost nothing."""
+        return math.ceil(rows / self.rows_at_once)
 
     def softmin_loads(self, prices: Tensor, demand: Tensor) -> Tensor:
         return _SoftminLoads.apply(prices.float(), demand.float(), self.paths).to(prices.dtype)

@@ -1,72 +1,75 @@
-"""The plain back end: sparse CSR products in torch, on any device."""
+"""The plain back end: passes over the path tree's levels in torch, on any device."""
 
-import warnings
-from functools import cached_property
+from typing import Any
 
-import numpy as np
-import scipy.sparse
 import torch
 from torch import Tensor
 
+from tebench.kernels.levels import Levels
 from tebench.network.operations import Operations
+from tebench.network.paths import Paths
 
 
 class TorchOperations(Operations):
-    """Products with the path-link matrix and its transpose, both stored by rows."""
+    """Few, large operations, since on a GPU each one has a fixed cost."""
 
-    @cached_property
-    def _matrices(self) -> tuple[Tensor, Tensor]:
-        links, start = self.paths.hops()
-        shape = (len(start) - 1, self.paths.topology.link_count)
-        by_path = scipy.sparse.csr_array((np.ones(len(links), np.float32), links, start), shape)
-        by_path.sort_indices()
-        return self._to_torch(by_path), self._to_torch(by_path.T.tocsr())
+    rows_at_once = 2**19
 
-    def _to_torch(self, matrix: scipy.sparse.csr_array) -> Tensor:
-        index_type = np.int32 if matrix.nnz < 2**31 else np.int64
-        parts = (matrix.indptr.astype(index_type), matrix.indices.astype(index_type), matrix.data)
-        start, columns, ones = (torch.from_numpy(part).to(self.device) for part in parts)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sparse CSR tensor support is in beta")
-            return torch.sparse_csr_tensor(
-                start, columns, ones, matrix.shape, device=self.device, check_invariants=False
-            )
+    def __init__(self, paths: Paths, device: torch.device) -> None:
+        super().__init__(paths, device)
+        self.levels = Levels(paths, device)
 
     def _path_sum(self, values: Tensor) -> Tensor:
-        sums = _multiply(self._matrices[0], values)
-        return sums.unflatten(1, (self.paths.pair_count, self.paths.k))
+        return _batch_first(self.levels.down(values))
 
     def _link_sum(self, values: Tensor) -> Tensor:
-        return _multiply(self._matrices[1], values.flatten(1))
+        return self.levels.up(values.permute(2, 1, 0))
 
     def softmin_loads(self, prices: Tensor, demand: Tensor) -> Tensor:
-        # The products give and take [P, K, B]; staying in that layout spares two transposes.
-        logits = self.path_sum(-prices).permute(1, 2, 0)
-        lowest = torch.finfo(logits.dtype).min
-        splits = logits.masked_fill(~self.exists[..., None], lowest).softmax(dim=1)
-        return self.link_sum((splits * demand.T[:, None]).permute(2, 0, 1))
-
-    @cached_property
-    def _paths_by_length(self) -> list[tuple[Tensor, Tensor]]:
-        return [
-            (torch.from_numpy(slots).to(self.device), torch.from_numpy(links).to(self.device))
-            for slots, links in self.paths.by_length()
-        ]
+        return _SoftminLoads.apply(prices, demand, self)
 
     def path_argmax(self, values: Tensor) -> tuple[Tensor, Tensor]:
-        shape = (len(values), self.paths.pair_count * self.paths.k)
-        link = torch.zeros(shape, dtype=torch.int64, device=self.device)
-        position = torch.zeros_like(link)
-        for slots, links in self._paths_by_length:
-            largest = values.detach()[:, links].argmax(dim=2)
-            position[:, slots] = largest
-            link[:, slots] = links.gather(1, largest.T).T.long()
-        return link.unflatten(1, (-1, self.paths.k)), position.unflatten(1, (-1, self.paths.k))
+        link, position = self.levels.argmax(values.detach().contiguous())
+        return _batch_first(link), _batch_first(position)
 
 
-def _multiply(matrix: Tensor, rows: Tensor) -> Tensor:
-    """``[B, columns]`` → ``[B, matrix rows]``."""
-    matrix = matrix.to(rows.dtype)
-    if len(rows) == 1:  # Twice as fast as a product with a one-column matrix.
-        return torch.mv(matrix, rows[0].contiguous())[None]
-    return (matrix @ rows.T.contiguous()).T
+def _batch_first(values: Tensor) -> Tensor:
+    """``[K, P, B]`` → ``[B, P, K]``."""
+    return values.permute(2, 1, 0).contiguous()
+
+
+def _softmin(levels: Levels, prices: Tensor) -> Tensor:
+    """``[B, E]`` → ``[K, P, B]``."""
+    return levels.down(-prices, missing=torch.finfo(prices.dtype).min).softmax(dim=0)
+
+
+def _scaled(splits: Tensor, demand: Tensor) -> Tensor:
+    """``[K, P, B]`` times ``[B, P]``, in place unless one row of prices serves the batch."""
+    by_pair = demand.T.contiguous()
+    return splits.mul_(by_pair) if splits.shape[2] >= len(demand) else splits * by_pair
+
+
+class _SoftminLoads(torch.autograd.Function):
+    """Keeps nothing path-sized: the backward pass finds the split ratios again."""
+
+    @staticmethod
+    def forward(context: Any, prices: Tensor, demand: Tensor, operations: Any) -> Tensor:
+        context.save_for_backward(prices, demand)
+        context.operations, levels = operations, operations.levels
+        return levels.up(_scaled(_softmin(levels, prices), demand))
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, Tensor | None, None]:
+        (prices, demand), operations = context.saved_tensors, context.operations
+        if torch.is_grad_enabled():  # A second derivative is wanted.
+            splits, pull = operations.softmin_splits(prices), operations.path_sum(gradient)
+            mean = (splits * pull).sum(dim=2, keepdim=True)
+            change = splits * demand[:, :, None] * (mean - pull)
+            return operations.link_sum(change), mean[:, :, 0], None
+        splits = _softmin(operations.levels, prices)
+        change = operations.levels.down(-gradient).mul_(splits)
+        minus_mean = change.sum(dim=0)
+        change.addcmul_(splits, minus_mean, value=-1)
+        del splits
+        for_demand = -minus_mean.T if context.needs_input_grad[1] else None
+        return operations.levels.up(_scaled(change, demand)), for_demand, None

@@ -2,7 +2,8 @@
 
 import platform
 import re
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 
@@ -16,7 +17,7 @@ LIBRARIES = ("tebench", "torch", "torch-geometric", "numba", "numpy", "highspy")
 
 def describe_environment(device: torch.device, backend: str) -> Environment:
     versions = {"python": platform.python_version(), **{name: version(name) for name in LIBRARIES}}
-    hardware = torch.cuda.get_device_name(device) if device.type == "cuda" else _processor()
+    hardware = _graphics_card(device) if device.type == "cuda" else _processor()
     return Environment(
         hardware=hardware,
         device=device.type,
@@ -24,6 +25,25 @@ def describe_environment(device: torch.device, backend: str) -> Environment:
         threads=thread_count(),
         versions=versions,
     )
+
+
+@contextmanager
+def on_stated_threads() -> Iterator[None]:
+    """Hold torch to the record's thread count. It would follow MKL's, and ignore a CPU quota."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(thread_count())
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+
+
+def _graphics_card(device: torch.device) -> str:
+    """A sweep also describes runs on a machine that only hands them out."""
+    try:
+        return torch.cuda.get_device_name(device)
+    except (RuntimeError, AssertionError):
+        return "no usable GPU"
 
 
 def _processor() -> str:

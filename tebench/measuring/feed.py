@@ -1,6 +1,7 @@
 """Turns a dataset's snapshots into problems. The future is hidden from a method here."""
 
 from dataclasses import dataclass, field, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import torch
@@ -96,12 +97,20 @@ class Feed:
         return torch.from_numpy(scaled).to(self.device)
 
 
+_SET_UP: WeakKeyDictionary[Dataset, dict[torch.device, dict[Paths, Operations]]] = (
+    WeakKeyDictionary()
+)
+"""A user's loop calls `make_problem` at every step, and should set its networks up once."""
+
+
 def make_problem(
-    dataset: Dataset, times: Times, predictor: str = EXACT, device: str = "cpu"
+    dataset: Dataset, times: Times | Tensor, predictor: str = EXACT, device: str = "cpu"
 ) -> Problem:
     """What a method would be given for these snapshots, which must share one graph."""
     place, backend = choose_backend(device, None)
-    feed = Feed(dataset, predictor_name(predictor), True, backend, place)
+    set_up = _SET_UP.setdefault(dataset, {}).setdefault(place, {})
+    feed = Feed(dataset, predictor_name(predictor), True, backend, place, _operations=set_up)
+    times = times.tolist() if isinstance(times, Tensor) else times
     if min(times) < feed.window:
         raise TebenchError(
             f"Under a predictor, the first snapshot with a history is {feed.window}."

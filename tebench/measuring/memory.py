@@ -6,15 +6,18 @@ import re
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 
 import psutil
 import torch
 
+from tebench import cgroups
+
 SAMPLE_SECONDS = 0.002
 USABLE_SHARE = 0.9
 BACKSTOP_SLACK = 2**30
+_OUT_OF_MEMORY = re.compile("can't allocate|bad_alloc|out of memory|not enough memory|ALLOC_FAILED")
 _CLEAR_REFS = Path("/proc/self/clear_refs")
 _STATUS = Path("/proc/self/status")
 
@@ -116,38 +119,40 @@ class _Sampler(threading.Thread):
 def available_bytes(device: torch.device) -> int:
     """What a run may take without swapping, within any container limit."""
     if device.type == "cuda":
-        return int(USABLE_SHARE * torch.cuda.mem_get_info(device)[0])
-    available = psutil.virtual_memory().available
-    for limit in _cgroup_limit_files():
-        with suppress(OSError, ValueError):
-            available = min(available, int(limit.read_text()) - _resident())
-    return int(USABLE_SHARE * available)
+        # The driver counts torch's cache as used, though a run can have all of it.
+        cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
+        return int(USABLE_SHARE * (torch.cuda.mem_get_info(device.index)[0] + cached))
+    in_container = cgroups.memory_limit() - _resident()
+    return int(USABLE_SHARE * min(psutil.virtual_memory().available, in_container))
 
 
-def _cgroup_limit_files() -> list[Path]:
-    """Where Docker and Slurm state limits: on this process's control groups and those above."""
-    root, files = Path("/sys/fs/cgroup"), []
-    with suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            group = Path(line.split(":", 2)[2].lstrip("/"))
-            for level in (group, *group.parents):
-                files += [
-                    root / level / "memory.max",
-                    root / "memory" / level / "memory.limit_in_bytes",
-                ]
-    return files
+def allocation_backstop(device: torch.device, cap_bytes: int) -> AbstractContextManager[None]:
+    """Make allocations past the cap fail, in case the estimate was too low: on CUDA and Linux."""
+    if device.type == "cuda":
+        return _allocator_limit(device, cap_bytes)
+    return _data_limit(cap_bytes + BACKSTOP_SLACK) if sys.platform == "linux" else nullcontext()
 
 
 @contextmanager
-def allocation_backstop(device: torch.device, cap_bytes: int) -> Iterator[None]:
-    """On Linux, make allocations well past the cap fail, in case the estimate was too low."""
-    if sys.platform != "linux" or device.type != "cpu":
+def _allocator_limit(device: torch.device, cap_bytes: int) -> Iterator[None]:
+    torch.cuda.empty_cache()  # The limit is checked only when the cache has to grow.
+    held, total = torch.cuda.memory_reserved(device), torch.cuda.mem_get_info(device.index)[1]
+    before = torch.cuda.get_per_process_memory_fraction(device.index)
+    torch.cuda.set_per_process_memory_fraction(
+        min(before, (held + cap_bytes) / total), device.index
+    )
+    try:
         yield
-        return
+    finally:
+        torch.cuda.set_per_process_memory_fraction(before, device.index)
+
+
+@contextmanager
+def _data_limit(more_bytes: int) -> Iterator[None]:
     import resource
 
     soft, hard = resource.getrlimit(resource.RLIMIT_DATA)
-    limit = _status_bytes("VmData") + cap_bytes + BACKSTOP_SLACK
+    limit = _status_bytes("VmData") + more_bytes
     lowest = limit if soft == resource.RLIM_INFINITY else min(limit, soft)
     resource.setrlimit(resource.RLIMIT_DATA, (lowest, hard))
     try:
@@ -159,6 +164,4 @@ def allocation_backstop(device: torch.device, cap_bytes: int) -> Iterator[None]:
 def is_out_of_memory(error: BaseException) -> bool:
     if isinstance(error, MemoryError | torch.OutOfMemoryError):
         return True
-    return isinstance(error, RuntimeError) and bool(
-        re.search("can't allocate|bad_alloc", str(error))
-    )
+    return isinstance(error, RuntimeError) and bool(_OUT_OF_MEMORY.search(str(error)))

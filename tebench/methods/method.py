@@ -123,8 +123,14 @@ class Method(torch.nn.Module):
         return actual.loss(self(problem), self.options.sharpness)
 
     def parameter_groups(self) -> list[dict[str, Any]]:
-        """Adam's parameter groups. A group may set its own ``lr``."""
+        """The optimiser's parameter groups. A group may set its own ``lr``."""
         return [{"params": [weight for weight in self.parameters() if weight.requires_grad]}]
+
+    def make_optimiser(self, groups: list[dict[str, Any]]) -> torch.optim.Optimizer:
+        """The optimiser for `parameter_groups`. The trainer schedules its rates, and clips."""
+        # The fused step needs no copies of the weights, which for DOTE on KDL are gigabytes.
+        fused = all(w.device.type in ("cpu", "cuda") for group in groups for w in group["params"])
+        return torch.optim.Adam(groups, lr=self.options.learning_rate, fused=fused)
 
     def training_state(self) -> dict[str, Any]:
         """What a resumed training needs besides `state_dict`: tensors, numbers and lists."""

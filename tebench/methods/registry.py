@@ -19,6 +19,7 @@ from tebench.storage import digest
 METHODS = "tebench.methods"
 REFERENCES = "tebench.references"
 ROUTER = "tebench.router"
+_NOT_THE_USERS = {"tebench", "torch", "torch_geometric", "numpy", *sys.stdlib_module_names}
 _WROTE_TO_AN_INPUT = re.compile("is read-only|cannot assign to field|of the written-to tensor")
 
 
@@ -86,17 +87,17 @@ def find_method(method: str | Path | type[Method], group: str = METHODS) -> Name
 
 
 def describe(error: BaseException) -> str:
-    """An exception on one line, with the last place outside torch where it passed."""
+    """An exception on one line, with the last line outside tebench and its libraries on its way."""
     if isinstance(error, TebenchError):
         return str(error)
     frames = [
-        frame
-        for frame in traceback.extract_tb(error.__traceback__)
-        if not {"torch", "torch_geometric", "numpy"} & set(Path(frame.filename).parts)
-        and not frame.filename.startswith("<")
+        (Path(frame.f_code.co_filename).name, line)
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if frame.f_globals.get("__name__", "").partition(".")[0] not in _NOT_THE_USERS
+        and not frame.f_code.co_filename.startswith("<")
     ]
     located = frames and not isinstance(error, SyntaxError)
-    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if located else ""
+    place = " ({}, line {})".format(*frames[-1]) if located else ""
     advice = f". {READ_ONLY_ADVICE}" if _WROTE_TO_AN_INPUT.search(str(error)) else ""
     return f"{type(error).__name__}: {' '.join(str(error).split())[:400]}{place}{advice}"
 

@@ -1,16 +1,24 @@
 """How kernels are compiled."""
 
+import os
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from numba import njit
+from numba import config, njit
+
+from tebench.storage import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that is cached on disk and may run on several threads at once."""
-    return cast(Function, njit(cache=True, nogil=True, error_model="numpy")(function))
+    compiled = njit(cache=True, nogil=True, error_model="numpy")
+    try:
+        return cast(Function, compiled(function))
+    except RuntimeError:  # Numba can write neither beside the source nor in the home folder.
+        config.CACHE_DIR = os.environ["NUMBA_CACHE_DIR"] = str(cache_folder("numba"))
+        return cast(Function, compiled(function))
 
 
 def borrowing(function: Function, inline: bool = False) -> Function:

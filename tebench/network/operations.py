@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor
@@ -20,6 +20,8 @@ class Operations(ABC):
     operation, and is where methods call them.
     """
 
+    rows_at_once: ClassVar[int]
+
     def __init__(self, paths: Paths, device: torch.device) -> None:
         self.paths = paths
         self.device = device
@@ -34,6 +36,15 @@ class Operations(ABC):
     def with_bypass(self) -> "Operations":
         """The operations on `Paths.with_bypass`."""
         return type(self)(self.paths.with_bypass(), self.device)
+
+    @property
+    def array_bytes(self) -> int:
+        """The size of the back end's tables that are not tensors."""
+        return 0
+
+    def usual_pieces(self, rows: int) -> int:
+        """How many pieces suit a batch of so many (snapshot, pair) rows."""
+        return 1
 
     def pieces(self, count: int) -> list[tuple[slice, "Operations"]]:
         if count <= 1:
@@ -50,9 +61,11 @@ class Operations(ABC):
             piece.forget_derived()
 
     def path_sum(self, values: Tensor) -> Tensor:
+        expect_shape("path_sum's link values", values, links=self.paths.topology.link_count)
         return _Linear.apply(values, self._path_sum, self._link_sum)
 
     def link_sum(self, values: Tensor) -> Tensor:
+        expect_shape("link_sum's path values", values, pairs=self.paths.pair_count, K=self.paths.k)
         return _Linear.apply(values, self._link_sum, self._path_sum)
 
     def softmin_splits(self, prices: Tensor) -> Tensor:
@@ -69,6 +82,18 @@ class Operations(ABC):
 
     @abstractmethod
     def _link_sum(self, values: Tensor) -> Tensor: ...
+
+
+class WrongShape(ValueError):
+    """A method's tensor does not fit the network."""
+
+
+def expect_shape(what: str, values: Tensor, **sizes: int) -> None:
+    """Require a batch of these named sizes. Compiled kernels would read past a smaller one."""
+    shape = tuple(values.shape)
+    if shape[1:] != tuple(sizes.values()):
+        names, wanted = ", ".join(sizes), ", ".join(map(str, sizes.values()))
+        raise WrongShape(f"{what} have the shape {shape}; [batch, {names}] is (B, {wanted})")
 
 
 def softmax_over_paths(logits: Tensor, allowed: Tensor) -> Tensor:

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 import torch
 from torch import Tensor
 
-from tebench.network.operations import Operations, softmax_over_paths
+from tebench.network.operations import Operations, WrongShape, expect_shape, softmax_over_paths
 from tebench.network.paths import Paths
 
 if TYPE_CHECKING:
-    from torch_geometric.data import Data, HeteroData
+    from torch_geometric.data import Batch, Data, HeteroData
 
 Derived = TypeVar("Derived")
 FAILED_LINK_PRICE = 1e30
@@ -104,8 +104,14 @@ class Problem:
             self, demand=self.demand[rows], capacity=self.capacity[rows], history=history
         )
 
-    def pieces(self, count: int) -> Iterator["Problem"]:
-        """The pairs in at most ``count`` consecutive parts, to bound path-sized memory."""
+    @property
+    def rows_at_once(self) -> int:
+        """How many rows a small network is best given at a time, on this back end."""
+        return self._operations.rows_at_once
+
+    def pieces(self, count: int | None = None) -> Iterator["Problem"]:
+        """The pairs in at most ``count`` consecutive parts, or as many as suit the back end."""
+        count = self._operations.usual_pieces(self.demand.numel()) if count is None else count
         for pairs, operations in self._operations.pieces(count):
             history = None if self.history is None else self.history[:, :, pairs]
             yield replace(
@@ -129,6 +135,7 @@ class Problem:
 
     def path_argmax(self, values: Tensor) -> tuple[Tensor, Tensor]:
         """``[B, E]`` → ``[B, P, K]`` each path's largest link, and its position from the source."""
+        expect_shape("Link values", values, links=self.capacity.shape[1])
         return self._operations.path_argmax(values)
 
     def path_max(self, values: Tensor) -> Tensor:
@@ -186,15 +193,27 @@ class Problem:
 
     def to_data(self, row: int = 0) -> "Data":
         """One snapshot's topology as a PyG graph. docs/api.md lists its fields."""
-        from tebench.network.pyg import to_data
+        from tebench.network.pyg import plain_graph
 
-        return to_data(self.paths, self.capacity[row], self.demand[row])
+        return plain_graph(self.select(slice(row, row + 1 or None)))
 
     def to_hetero_data(self, row: int = 0) -> "HeteroData":
         """One snapshot as a PyG graph of nodes, links, paths and pairs."""
-        from tebench.network.pyg import to_hetero_data
+        from tebench.network.pyg import hetero_graph
 
-        return to_hetero_data(self.paths, self.capacity[row], self.demand[row])
+        return hetero_graph(self.select(slice(row, row + 1 or None)))
+
+    def to_batch(self) -> "Batch":
+        """Every snapshot's `to_data`, as one PyG ``Batch``."""
+        from tebench.network.pyg import plain_batch
+
+        return plain_batch(self)
+
+    def to_hetero_batch(self) -> "Batch":
+        """Every snapshot's `to_hetero_data`, as one PyG ``Batch``."""
+        from tebench.network.pyg import hetero_batch
+
+        return hetero_batch(self)
 
     @cached_property
     def _per_capacity(self) -> Tensor:
@@ -202,12 +221,17 @@ class Problem:
         return torch.where(capacity > 0, 1 / capacity, 0)
 
     def _around_failures(self, splits: Tensor) -> Tensor:
+        if not isinstance(splits, Tensor):
+            raise WrongShape(f"Split ratios must be a tensor, not {type(splits).__name__}")
+        batch = splits[None] if splits.shape == self.exists.shape else splits
+        expect_shape("Split ratios", batch, pairs=self.paths.pair_count, K=self.paths.k)
         if not self.has_failures:
             return splits
         kept = (splits + TINY_SHARE) * self.usable
         return kept / kept.sum(dim=2, keepdim=True)
 
     def _avoiding_failures(self, prices: Tensor) -> Tensor:
+        expect_shape("Prices", prices, links=self.capacity.shape[1])
         if not self.has_failures:
             return prices
         return prices.masked_fill(self.capacity == 0, FAILED_LINK_PRICE)

@@ -133,17 +133,24 @@ def first_distinct(leaf: np.ndarray, k: int) -> np.ndarray:
 
 
 @kernel
+def node_depths(tree: Tree) -> np.ndarray:
+    """``[T]`` hops from each node to its destination."""
+    depth = np.zeros(len(tree.parent), np.int16)
+    for d in range(len(tree.node_start) - 1):
+        root = tree.node_start[d]
+        for node in range(root + 1, tree.node_start[d + 1]):
+            depth[node] = depth[root + tree.parent[node]] + 1
+    return depth
+
+
+@kernel
 def path_lengths(tree: Tree) -> np.ndarray:
     """``[P, K]`` hops in every path; 0 for a missing one."""
-    lengths = np.zeros(tree.leaf.shape, np.int32)
-    depth = np.zeros(largest_branch(tree), np.int32)
+    lengths, depth = np.zeros(tree.leaf.shape, np.int32), node_depths(tree)
     for d in range(len(tree.node_start) - 1):
-        parent, _, leaf, first_pair = branch_of(tree, d)
-        for node in range(1, len(parent)):
-            depth[node] = depth[parent[node]] + 1
-        for pair in range(len(leaf)):
-            for k in range(leaf.shape[1]):
-                lengths[first_pair + pair, k] = depth[leaf[pair, k]]
+        for pair in range(tree.pair_start[d], tree.pair_start[d + 1]):
+            for k in range(tree.leaf.shape[1]):
+                lengths[pair, k] = depth[tree.node_start[d] + tree.leaf[pair, k]]
     return lengths
 
 

@@ -1,7 +1,9 @@
 """The whole LP, in HiGHS or Gurobi: the reference for the certified solver."""
 
+import functools
+import os
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -114,6 +116,14 @@ def _highs(program: Program) -> tuple[np.ndarray, np.ndarray]:
     return np.array(solution.col_value), np.array(solution.row_dual)
 
 
+@functools.cache
+def _gurobi_environment(process_id: int) -> Any:
+    """One a process. Opening it checks the licence, perhaps with a server, and is not solving."""
+    import gurobipy
+
+    return gurobipy.Env(params={"OutputFlag": 0, "FeasibilityTol": 1e-9, "OptimalityTol": 1e-9})
+
+
 def _gurobi(program: Program) -> tuple[np.ndarray, np.ndarray]:
     instead = "The default solver and the method `lp` need no licence, and find the same optimum."
     try:
@@ -122,9 +132,8 @@ def _gurobi(program: Program) -> tuple[np.ndarray, np.ndarray]:
         raise SolverUnavailable(f"gurobipy is not installed. {instead}") from None
     matrix, cost, limits, equalities = program
     is_equality = np.arange(len(limits)) < equalities
-    settings = {"OutputFlag": 0, "FeasibilityTol": 1e-9, "OptimalityTol": 1e-9}
     try:
-        with gurobipy.Env(params=settings) as env, gurobipy.Model(env=env) as model:
+        with gurobipy.Model(env=_gurobi_environment(os.getpid())) as model:
             variables = model.addMVar(len(cost), obj=cost)
             senses = np.where(is_equality, "=", "<")
             added = model.addMConstr(matrix.tocsr(), variables, senses, limits)

@@ -26,6 +26,8 @@ class ModelInfo(BaseModel):
     paths_fingerprint: str = ""
     window: int = 0
     objective: str = "mlu"
+    predictor: str | None = None
+    seed: int = 0
     pretraining: dict[str, Any] | None = None
 
 

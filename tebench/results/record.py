@@ -91,6 +91,7 @@ class Record(_Part):
     searched: list[str] = Field(default_factory=list)
     time_budget: float | None = None
     converge: bool = False
+    training_observed: bool = True
     started_from: str | None = None
     pretraining: dict[str, Any] | None = None
     environment: Environment
@@ -99,6 +100,7 @@ class Record(_Part):
     model_bytes: int | None = None
     peak_memory_bytes: int | None = None
     memory_kind: str | None = None
+    tensor_memory_bytes: int | None = None
     recipe: dict[str, Any] = Field(default_factory=dict)
     plain_recipe_bytes: int | None = None
     steps_taken: int | None = None

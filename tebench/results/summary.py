@@ -96,6 +96,10 @@ def _costs(record: Record) -> Table:
     environment = record.environment
     table = Table.grid(padding=(0, 2))
     table.add_row("Peak memory", memory)
+    if record.tensor_memory_bytes:
+        place = "a CPU" if environment.device == "cpu" else "the GPU"
+        counted = f"{format_bytes(record.tensor_memory_bytes)} in a step, counted on {place}"
+        table.add_row("Tensor memory", counted)
     table.add_row("Time-to-performance", "; ".join(reached))
     steps = f"{record.steps_taken:,} steps{ENDINGS.get(record.stopped_by or '', '')}"
     table.add_row("Training", f"{format_seconds(record.train_seconds or 0)}, {steps}")

@@ -1,6 +1,9 @@
 """How a run that did not finish is recorded."""
 
+from tebench.errors import TebenchError
+from tebench.measuring.inputs import InputChanged
 from tebench.measuring.memory import is_out_of_memory
+from tebench.measuring.scoring import InvalidSplits
 from tebench.methods.registry import describe
 from tebench.optimum.whole_lp import SolverUnavailable
 from tebench.results.record import Record, Status
@@ -30,4 +33,6 @@ def record_failure(
         limit = f" of {format_bytes(memory_limit)}" if memory_limit else ""
         status = "out_of_memory"
         reason = f"The run went past the memory limit{limit}. Try a smaller --batch-size."
+    elif isinstance(error, InvalidSplits | InputChanged) or not isinstance(error, TebenchError):
+        reason = f"{reason.rstrip('.')}. `tebench check {record.method}` tests the method."
     record.status, record.reason = status, without_local_paths(reason)

@@ -18,6 +18,7 @@ from tebench.objectives import MLU, find_objective
 from tebench.results.models import SavedModel
 from tebench.scenarios.catalogue import scenario_names, worst_case_factor
 from tebench.scenarios.predictors import EXACT, WINDOW, predictor_name
+from tebench.training.building import build_method
 from tebench.training.schedules import Cosine, Schedule, UntilConverged
 from tebench.units import parse_bytes
 
@@ -74,19 +75,24 @@ class Plan:
     settings: dict[str, Any]
 
     @classmethod
-    def of(cls, method: str | Path | type[Method] | None, request: Request) -> "Plan":
+    def of(
+        cls, method: str | Path | type[Method] | None, request: Request, runs_here: bool = True
+    ) -> "Plan":
+        """With ``runs_here``, the device must work on this machine."""
         saved = SavedModel.load(request.from_model) if request.from_model else None
         if method is None and saved is None:
             raise TebenchError("Name a method with --method. `tebench methods` lists them.")
         if method is None and saved and ".py" in saved.info.method:
             raise TebenchError(
-                f"This model belongs to {saved.info.method}. Give its path as --method."
+                f"This model belongs to {saved.info.method}. Give its path as --method, or in "
+                "Python as `method`."
             )
         named = find_method(method or (saved.info.method if saved else ""))
         if (
             saved
             and saved.info.method != named.name
             and ".py" not in saved.info.method + named.name
+            and not isinstance(method, type)
         ):
             raise TebenchError(
                 f"The saved model is a {saved.info.method} model, not {named.name}. "
@@ -100,7 +106,7 @@ class Plan:
             named,
             scenario_names(request.scenarios),
             predictor_name(request.predictor),
-            *choose_backend(request.device, request.backend),
+            *choose_backend(request.device, request.backend, runs_here),
             None if request.memory_limit is None else parse_bytes(request.memory_limit),
             saved,
             valid.model_dump(mode="json", include=set(request.settings)),
@@ -186,7 +192,7 @@ class Plan:
     def build(self, options: Options, feed: Feed) -> Method:
         """A seeded model on the device, with the saved weights if there are any."""
         torch.manual_seed(self.request.seed)
-        method = self.method.kind(options, feed.setup).to(self.device)
+        method = build_method(self.method.kind, options, feed)
         if self.saved:
             try:
                 method.load_state_dict(self.saved.weights)

@@ -15,13 +15,13 @@ from tebench.data.dataset import Dataset
 from tebench.data.loading import load_dataset
 from tebench.errors import TebenchError
 from tebench.interrupts import listening_for_interrupts
-from tebench.measuring.environment import describe_environment
+from tebench.measuring.environment import describe_environment, on_stated_threads
 from tebench.measuring.evaluation import Evaluation
 from tebench.measuring.inference import inference_time
 from tebench.measuring.inputs import network_unchanged
 from tebench.measuring.memory import MemoryMeter, allocation_backstop, available_bytes
 from tebench.measuring.worst_case import WorstCaseSearch
-from tebench.methods.method import Method
+from tebench.methods.method import Method, Options
 from tebench.progress import progress_bar, showing_progress
 from tebench.results.models import ModelInfo, SavedModel
 from tebench.results.record import Record
@@ -40,6 +40,7 @@ from tebench.running.request import Plan, Request
 from tebench.scenarios.catalogue import BASE, apply_scenario, worst_case_factor
 from tebench.storage import digest
 from tebench.training.checkpoints import Checkpoints
+from tebench.training.events import Callback
 from tebench.training.guard import estimate_bytes, guard
 from tebench.training.trainer import Trainer
 
@@ -68,11 +69,13 @@ def run(
     memory_limit: str | float | None = None,
     out: str | Path | None = None,
     progress: bool = False,
+    callback: Callback | None = None,
 ) -> Record:
     """Train and score a method. The arguments are those of ``tebench run``.
 
     Bad arguments raise `TebenchError`. A run that starts always returns a record, whose ``status``
     says how it ended. The record and the model are stored only if ``out`` names a folder.
+    ``callback`` gets an `Event` after each step and each validation, off the clock.
     """
     request = Request.of(
         scenarios=scenarios,
@@ -99,7 +102,7 @@ def run(
             dataset = load_dataset(dataset, path_set=path_set, k=k, load=load)
         elif (path_set, k, load) != (None, None, None):
             raise TebenchError("This dataset is loaded. Give path_set, k and load to load_dataset.")
-        return Run(plan, dataset).execute(None if out is None else Path(out))
+        return Run(plan, dataset, callback=callback).execute(None if out is None else Path(out))
 
 
 def blank_record(plan: Plan, dataset: Dataset) -> Record:
@@ -137,14 +140,16 @@ class Run:
         dataset: Dataset,
         references: Sequence[str] | None = None,
         timed: bool = True,
+        callback: Callback | None = None,
+        options: Options | None = None,
     ) -> None:
         dataset = plan.task(dataset)
         plan.check_length(dataset)
         plan.check_scenarios(dataset)
         self.plan, self.dataset, self.feed = plan, dataset, plan.feed(dataset)
-        self.references, self.timed = references, timed
+        self.references, self.timed, self.callback = references, timed, callback
         self.changed = {name: apply_scenario(name, dataset) for name in plan.scenarios}
-        self.options = plan.options(self.feed.setup)
+        self.options = options or plan.options(self.feed.setup)
         self.record = blank_record(plan, dataset)
         self.record.config = self.options.model_dump(mode="json")
         self.record_path: Path | None = None
@@ -152,7 +157,7 @@ class Run:
 
     def execute(self, folder: Path | None = None, checkpoint: Path | None = None) -> Record:
         """``checkpoint`` is one to resume from and keep, in place of the one beside the record."""
-        with listening_for_interrupts(), ExitStack() as claims:
+        with listening_for_interrupts(), on_stated_threads(), ExitStack() as claims:
             if folder:
                 checkpoint = self._reserve(folder, claims, checkpoint)
             self.checkpoints = Checkpoints(checkpoint)
@@ -196,14 +201,18 @@ class Run:
         plan.check_applies(self.dataset, self.options)
         cap = plan.memory_limit or available_bytes(plan.device)
         with network_unchanged(self.dataset), progress_bar("Compiling and sizing"):
-            left_behind = guard(plan.method.kind, self.options, self.feed, cap)
+            sizing = guard(plan.method.kind, self.options, self.feed, cap)
+            self.record.tensor_memory_bytes = sizing.tensor_bytes
             self._record_recipe()
         validation = Evaluation(self.feed, split.validation, "validation")
         if warning := validation.optima.advice(self.dataset.objective):
             self.record.notes.append(warning)
         with network_unchanged(self.dataset), allocation_backstop(plan.device, cap):
-            meter = MemoryMeter(plan.device, self.dataset.nbytes, left_behind)
+            meter = MemoryMeter(plan.device, self.dataset.nbytes, sizing.left_behind)
             tests = self._score(self._train(validation, meter))
+        self._score_references(tests)
+
+    def _score_references(self, tests: dict[str, Evaluation]) -> None:
         references = References(self.feed, self.references)
         for name, test in tests.items():
             self.record.references[name] = references.scores(test)
@@ -243,7 +252,7 @@ class Run:
         with meter.watching():
             method = plan.build(self.options, self.feed)
         schedule = plan.schedule(self.options, self.feed.setup)
-        trainer = Trainer(method, validation, meter, schedule, self.checkpoints)
+        trainer = Trainer(method, validation, meter, schedule, self.checkpoints, self.callback)
         try:
             if not plan.saved:
                 trainer.prepare()
@@ -258,11 +267,15 @@ class Run:
                 self._save_model(method, model_path(self.record_path))
         return method
 
-    def _record_training(self, trainer: Trainer) -> None:
-        record, method, history = self.record, trainer.method, trainer.history
+    def _record_model(self, method: Method) -> None:
+        record = self.record
         record.parameters = sum(w.numel() for w in method.parameters() if w.requires_grad)
         record.model_bytes = sum(weight.nbytes for weight in method.state_dict().values())
         record.pretraining = method.pretraining
+
+    def _record_training(self, trainer: Trainer) -> None:
+        record, history = self.record, trainer.history
+        self._record_model(trainer.method)
         record.peak_memory_bytes, record.memory_kind = trainer.meter.peak_bytes, trainer.meter.kind
         record.steps_taken, record.train_seconds = history.steps, trainer.clock.seconds
         record.curve, record.stopped_by = history.curve, history.stopped_by
@@ -285,6 +298,8 @@ class Run:
             paths_fingerprint=self.dataset.paths.fingerprint,
             window=self.feed.window,
             objective=record.objective,
+            predictor=record.predictor,
+            seed=record.seed,
             pretraining=method.pretraining,
         )
         with noting_failure(record, "model"):

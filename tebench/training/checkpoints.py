@@ -2,6 +2,8 @@
 
 import time
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,7 @@ from tebench.errors import TebenchError
 from tebench.interrupts import interrupts_held
 from tebench.storage import atomic_path
 
-CHECKPOINT_FORMAT = 1
+CHECKPOINT_FORMAT = 2
 EVERY_SECONDS = 20.0
 MOST_TIME_SHARE = 0.05
 
@@ -76,3 +78,12 @@ def set_random_state(device: torch.device, state: list[torch.Tensor]) -> None:
     torch.set_rng_state(state[0])
     if device.type == "cuda":
         torch.cuda.set_rng_state(state[1], device)
+
+
+@contextmanager
+def random_state_kept(device: torch.device) -> Iterator[None]:
+    before = random_state(device)
+    try:
+        yield
+    finally:
+        set_random_state(device, before)

@@ -1,26 +1,22 @@
 """Estimates a run's memory from small subsets of the pairs, before it can harm the machine."""
 
 import functools
-import weakref
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
 import torch
-from torch.utils._python_dispatch import TorchDispatchMode
-from torch.utils._pytree import tree_leaves
 
 from tebench.data.loading import load_dataset
 from tebench.errors import TebenchError
 from tebench.kernels.backends import compile_kernels
 from tebench.measuring.feed import Feed
-from tebench.measuring.inputs import unchanged
-from tebench.measuring.memory import bytes_in_use
+from tebench.measuring.memory import allocation_backstop, bytes_in_use, is_out_of_memory
 from tebench.methods.method import Method, Options, Setup
 from tebench.methods.solving import optimal_splits
 from tebench.network.problem import Problem
-from tebench.training.optimiser import Optimiser, is_trainable
+from tebench.training.trial import step_bytes, try_out
 from tebench.units import format_bytes
 
 FIRST_PROBE_PAIRS = 64
@@ -34,30 +30,6 @@ class WouldNotFit(TebenchError):
     def __init__(self, message: str, estimate: int) -> None:
         super().__init__(message)
         self.estimate = estimate
-
-
-class _LiveTensors(TorchDispatchMode):
-    """Follows the bytes held by every tensor that an operator touches."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.sizes: dict[int, int] = {}
-        self.live = self.peak = 0
-
-    def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
-        result = func(*args, **(kwargs or {}))
-        for tensor in tree_leaves((args, result)):
-            if isinstance(tensor, torch.Tensor) and tensor.layout == torch.strided:
-                storage = tensor.untyped_storage()
-                if storage.data_ptr() not in self.sizes:
-                    self.sizes[storage.data_ptr()] = storage.nbytes()
-                    self.live += storage.nbytes()
-                    weakref.finalize(storage, self._forget, storage.data_ptr())
-        self.peak = max(self.peak, self.live)
-        return result
-
-    def _forget(self, address: int) -> None:
-        self.live -= self.sizes.pop(address, 0)
 
 
 def estimate_bytes(kind: type[Method], options: Options, feed: Feed) -> int:
@@ -77,7 +49,14 @@ def _extrapolated(kind: type[Method], options: Options, feed: Feed) -> int:
     points, count = [(0, 0)], min(FIRST_PROBE_PAIRS, pairs)
     while True:
         paths = dataset.paths.subset(order < count)
-        points.append((count, _probe(kind, options, feed.over(dataset.first_cluster_with(paths)))))
+        try:
+            size = _probe(kind, options, feed.over(dataset.first_cluster_with(paths)))
+        except Exception as error:
+            if count == pairs or is_out_of_memory(error):
+                raise
+            count = pairs  # The method may need every pair. If it is broken, that fails too.
+            continue
+        points.append((count, size))
         # Memory that depends on the links alone is in every probe, and says nothing of the slope.
         grown = points[-1][1] - points[1][1] > LARGEST_PROBE_BYTES
         enough = grown or count * PROBE_GROWTH > trained_pairs / 2
@@ -94,22 +73,9 @@ def _extrapolated(kind: type[Method], options: Options, feed: Feed) -> int:
 
 
 def _probe(kind: type[Method], options: Options, feed: Feed) -> int:
-    """Peak tensor bytes over two steps; the second holds Adam's state as well."""
-    time = feed.window
-    with torch.random.fork_rng(devices=[]), _LiveTensors() as tensors:
-        method = kind(options, feed.setup).to(feed.device)
-        best_weights = [weight.clone() for weight in method.state_dict().values()]
-        if options.steps and is_trainable(method):
-            optimiser, example = Optimiser(method), feed.example([time] * options.batch_size)
-            with unchanged(*example):
-                for _ in range(2):
-                    optimiser.step(*example, rate_share=0.0, check=False)
-        else:
-            problem = feed.example([time])[0]
-            with torch.no_grad(), unchanged(problem):
-                method.eval()(problem)
-        del best_weights
-    return tensors.peak
+    """Peak tensor bytes, with the copy of the best weights that a run keeps in main memory."""
+    trial = try_out(kind, options, feed, [feed.window] * options.batch_size)
+    return trial.peak_bytes + trial.model_bytes * (feed.device.type == "cpu")
 
 
 def check_fits(kind: type[Method], options: Options, feed: Feed, cap: int) -> int:
@@ -126,15 +92,21 @@ def check_fits(kind: type[Method], options: Options, feed: Feed, cap: int) -> in
     raise WouldNotFit(f"{needs}, and the limit is {format_bytes(cap)}. {advice}", estimate)
 
 
-def guard(kind: type[Method], options: Options, feed: Feed, cap: int) -> int:
-    """`check_fits`, returning the bytes that the probes left behind, as in a module's cache.
+class Sizing(NamedTuple):
+    """``left_behind`` is what the trials still hold, as in a cache. The meter must count it."""
 
-    The run will find that memory already taken, and its `MemoryMeter` must still count it.
-    """
+    left_behind: int
+    tensor_bytes: int | None
+
+
+def guard(kind: type[Method], options: Options, feed: Feed, cap: int) -> Sizing:
+    """`check_fits`, and then count the tensors of a whole training step."""
     _load_libraries(feed.backend, feed.device)
     before = bytes_in_use(feed.device)
-    check_fits(kind, options, feed, cap)
-    return max(0, bytes_in_use(feed.device) - before)
+    with allocation_backstop(feed.device, cap):
+        check_fits(kind, options, feed, cap)
+        tensor_bytes = step_bytes(kind, options, feed)
+    return Sizing(max(0, bytes_in_use(feed.device) - before), tensor_bytes)
 
 
 @functools.cache

@@ -18,7 +18,13 @@ from tebench.network.problem import Problem
 from tebench.progress import note, progress_bar
 from tebench.results.record import StoppedBy
 from tebench.training.batches import examples, training_problems
-from tebench.training.checkpoints import Checkpoints, random_state, set_random_state
+from tebench.training.checkpoints import (
+    Checkpoints,
+    random_state,
+    random_state_kept,
+    set_random_state,
+)
+from tebench.training.events import Callback, Event
 from tebench.training.optimiser import Diverged, Optimiser, is_trainable
 from tebench.training.schedules import Schedule
 
@@ -43,7 +49,9 @@ class Trainer:
         meter: MemoryMeter,
         schedule: Schedule,
         checkpoints: Checkpoints,
+        callback: Callback | None = None,
     ) -> None:
+        self.callback = callback
         self.method, self.validation, self.feed = method, validation, validation.feed
         self.meter, self.schedule, self.checkpoints = meter, schedule, checkpoints
         self.clock, self.history = Clock(self.feed.device), History()
@@ -72,6 +80,7 @@ class Trainer:
         """Leave the method with its best weights by validation, however training ends."""
         if not self.takes_steps:
             self.history.curve.append((self.clock.seconds, self.validation.mean(self.method)))
+            self._tell(Event("validation", 0, *self.history.curve[-1]))
             return
         optimiser = Optimiser(self.method)
         self._resume(optimiser)
@@ -132,16 +141,23 @@ class Trainer:
         with interrupts_held():
             self._can_resume_from_here = False
             with unchanged(problem, actual), self.clock.running():
-                optimiser.step(problem, actual, rate_share)
+                loss = optimiser.step(problem, actual, rate_share)
             self.history.steps += 1
             self._can_resume_from_here = True
+        if self.callback:
+            rate = float(optimiser.rates[0] * rate_share)
+            self._tell(Event("step", *self._position, float(loss), rate))
+
+    def _tell(self, event: Event) -> None:
+        if self.callback:
+            with random_state_kept(self.feed.device):
+                self.callback(event)
 
     def _validate(self) -> None:
-        history, before = self.history, random_state(self.feed.device)
-        try:
+        history = self.history
+        # A validation that is cut short and repeated must not shift later draws.
+        with random_state_kept(self.feed.device):
             score = self.validation.mean(self.method)
-        finally:  # A validation that is cut short and repeated must not shift later draws.
-            set_random_state(self.feed.device, before)
         if self.method.options.partitions > 1:
             self.feed.forget_derived()  # It is for all the pairs, and no part of training's memory.
         with interrupts_held(however_long=True):
@@ -149,10 +165,11 @@ class Trainer:
             loss = self.validation.objective.sign * score
             if loss < history.best_loss:
                 weights = self.method.state_dict()
-                history.best_weights = {name: w.detach().clone() for name, w in weights.items()}
+                history.best_weights = {name: w.to("cpu", copy=True) for name, w in weights.items()}
                 history.best_loss, history.best_step = loss, history.steps
             if self.schedule.observe(*self._position, loss):
                 self.method.load_state_dict(history.best_weights)
+        self._tell(Event("validation", *self._position, score))
 
     def _checkpoint(self, optimiser: Optimiser) -> None:
         state: dict[str, Any] = {
@@ -164,7 +181,7 @@ class Trainer:
         if not self.history.stopped_by:
             state |= {
                 "schedule": asdict(self.schedule),
-                "adam": optimiser.adam.state_dict(),
+                "optimiser": optimiser.rule.state_dict(),
                 "method": self.method.training_state(),
             }
         self.checkpoints.save(state | {"random": random_state(self.feed.device)})
@@ -178,7 +195,7 @@ class Trainer:
         self.clock.seconds, self.meter.peak_bytes = state["seconds"], state["peak_bytes"]
         if not self.history.stopped_by:
             self.schedule = replace(self.schedule, **state["schedule"])
-            optimiser.adam.load_state_dict(state["adam"])
+            optimiser.rule.load_state_dict(state["optimiser"])
             self.method.load_training_state(state["method"])
         set_random_state(self.feed.device, state["random"])
         note(f"Resuming from step {self.history.steps:,}.")

@@ -6,7 +6,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 from helpers import ring_dataset
-from tebench.kernels import torch_backend
+from tebench.kernels import levels
 from tebench.measuring.feed import Feed
 from tebench.methods.registry import find_method, installed
 from tebench.scenarios.catalogue import apply_scenario
@@ -34,15 +34,16 @@ class OneDevice(TorchDispatchMode):
 def operations_that_meta_lacks(monkeypatch):
     """Meta tensors have no sparse product and no values to count; shapes and devices suffice."""
 
-    def multiply(matrix, rows):
-        assert matrix.device == rows.device and matrix.shape[1] == rows.shape[1]
-        return rows.new_empty(len(rows), matrix.shape[0])
+    def add_product(total, matrix, table):
+        assert total.device == matrix.device == table.device
+        assert matrix.shape == (len(total), len(table))
+        return total
 
     def nonzero(mask, as_tuple=False):
         places = mask.new_empty(mask.numel(), mask.dim(), dtype=torch.long)
         return places.unbind(1) if as_tuple else places
 
-    monkeypatch.setattr(torch_backend, "_multiply", multiply)
+    monkeypatch.setattr(levels, "_add_product", add_product)
     monkeypatch.setattr(torch.Tensor, "nonzero", nonzero)
 
 

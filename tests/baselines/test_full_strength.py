@@ -7,10 +7,11 @@ from torch.nn.functional import leaky_relu
 
 import tebench
 from helpers import SMALL, built, incidence, ring_dataset, ring_graph, ring_traffic
+from tebench.kernels.numba_backend import NumbaOperations
 from tebench.methods.registry import find_method
 from tebench.scenarios.catalogue import apply_scenario
 from tebench.training.guard import _probe
-from tebench_baselines.parts import graphs, memory
+from tebench_baselines.parts import graphs
 from tebench_baselines.parts.layers import relative_demand
 from tebench_baselines.teal.admm import refined
 
@@ -52,8 +53,7 @@ def test_blocks_and_checkpointing_change_no_value_and_no_gradient(monkeypatch, n
 
     whole = loss_and_gradient()
     monkeypatch.setattr(graphs, "HOPS_A_BLOCK", 20)
-    monkeypatch.setattr(memory.pair_blocks, "__defaults__", (50,))
-    monkeypatch.setattr("tebench_baselines.sate.VALUES_AT_ONCE", 128 * 50)
+    monkeypatch.setattr(NumbaOperations, "rows_at_once", 200)
     in_parts = loss_and_gradient(**({} if name == "sate" else {"checkpointing": True}))
     assert torch.allclose(whole, in_parts, atol=1e-5)
 

@@ -7,12 +7,12 @@ from safetensors.torch import load_file
 
 import tebench
 from helpers import built, incidence, ring_dataset, scipy_optimum, seeds
+from tebench.kernels.numba_backend import NumbaOperations
 from tebench.measuring.scoring import proven_bounds
 from tebench.methods.registry import installed
 from tebench.objectives import MLU
 from tebench.running.request import Plan, Request
 from tebench.scenarios.catalogue import apply_scenario
-from tebench_baselines import geminet
 from tebench_baselines.geminet_plus import curriculum, pretrain
 
 RING = ring_dataset()
@@ -78,7 +78,7 @@ def test_snapshots_of_a_batch_do_not_affect_each_other(name):
 
 
 def test_geminets_first_prices_equal_mlp1_on_every_path(monkeypatch):
-    monkeypatch.setattr(geminet, "ROWS_PER_PIECE", 40)
+    monkeypatch.setattr(NumbaOperations, "rows_at_once", 40)
     method, feed = built("geminet")
     problem, dense = feed.example([1, 2, 3])[0], torch.from_numpy(incidence(RING.paths)).float()
     bottleneck = torch.where(dense > 0, problem.capacity[0], 99).amin(dim=2)

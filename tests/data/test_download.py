@@ -19,6 +19,9 @@ class Handler(BaseHTTPRequestHandler):
         if self.server.fault == "silent":
             self.server.released.wait(20)
             return
+        if self.server.fault == "busy" and self.server.requests < 3:
+            self.send_error(503)
+            return
         self.send_response(404 if self.server.fault == "missing" else 200)
         self.send_header("Content-Length", str(len(CONTENT)))
         self.end_headers()
@@ -35,6 +38,7 @@ class Handler(BaseHTTPRequestHandler):
 @pytest.fixture
 def server(empty_cache, monkeypatch):
     monkeypatch.delenv("TEBENCH_DATA", raising=False)
+    monkeypatch.setattr(download, "RETRY_PAUSES", (0, 0))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as running:
         running.fault, running.requests, running.released = None, 0, threading.Event()
@@ -77,9 +81,15 @@ def test_a_bad_download_is_never_kept(server, empty_cache, monkeypatch, fault):
     server.fault = fault
     with pytest.raises(tebench.TebenchError, match=f"{server.url}/links.csv"):
         tebench.load_dataset(card_for(server))
+    assert server.requests == (3 if fault in ("cut", "altered") else 1)
     assert not [
         path for path in empty_cache.rglob("*") if path.is_file() and path.suffix != ".lock"
     ]
+
+
+def test_a_passing_fault_is_tried_again(server):
+    server.fault = "busy"
+    assert tebench.load_dataset(card_for(server)).paths.topology.nodes == ("a", "b", "c")
 
 
 def test_the_mirror_comes_first_unless_it_is_wrong(server, monkeypatch):

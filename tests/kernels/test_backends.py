@@ -5,8 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tebench
-from helpers import incidence, random_topology, seeds
-from tebench.kernels.backends import BACKENDS, choose_backend
+from helpers import built, incidence, random_topology, ring_dataset, seeds
+from tebench.kernels.backends import BACKENDS
+from tebench.measuring.feed import Feed
 from tebench.network.finding import find_paths
 from tebench.network.problem import Problem
 
@@ -94,10 +95,35 @@ def test_softmin_puts_no_flow_on_a_failed_link(backend, seed):
         assert loads.isfinite().all() and not loads[capacity == 0].any()
 
 
-def test_cuda_takes_the_torch_back_end(monkeypatch):
-    monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
-    assert choose_backend("cuda", None) == (torch.device("cuda"), "torch")
-    with pytest.raises(tebench.TebenchError, match="CPU only"):
-        choose_backend("cuda", "numba")
-    with pytest.raises(tebench.TebenchError, match="--device cpu"):
-        choose_backend("cuda:1", None)
+@pytest.mark.parametrize("wanted", ["demand", "prices"])
+def test_the_torch_back_end_has_first_and_second_derivatives(wanted):
+    torch.manual_seed(0)
+    paths = find_paths(random_topology(3, nodes=5))
+    inputs = {
+        "prices": torch.randn(2, paths.topology.link_count, dtype=torch.float64),
+        "demand": torch.rand(2, paths.pair_count, dtype=torch.float64),
+    }
+    inputs[wanted].requires_grad_()
+    loads = BACKENDS["torch"](paths, CPU).softmin_loads
+    assert torch.autograd.gradcheck(loads, tuple(inputs.values()))
+    assert torch.autograd.gradgradcheck(loads, tuple(inputs.values()))
+
+
+def test_geminet_in_blocks_on_torch_equals_geminet_on_numba(monkeypatch):
+    monkeypatch.setattr(BACKENDS["torch"], "rows_at_once", 40)
+    method, feed = built("geminet")
+    sides = []
+    for backend in BACKENDS:
+        loss = method.loss(*Feed(feed.dataset, backend=backend).example([1, 2, 3]))
+        sides.append(torch.autograd.grad(loss, list(method.parameters())))
+    assert_same(*sides)
+
+
+@both_backends
+@pytest.mark.parametrize(
+    "operation", ["path_sum", "path_max", "link_sum", "softmin_loads", "softmin_splits", "loss"]
+)
+def test_a_tensor_that_is_too_small_never_reaches_a_kernel(backend, operation):
+    problem = Feed(ring_dataset(), backend=backend).example([0])[0]
+    with pytest.raises(ValueError, match=r"shape \(1, 3\)"):
+        getattr(problem, operation)(torch.ones(1, 3))

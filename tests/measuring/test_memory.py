@@ -1,3 +1,4 @@
+import gc
 import re
 import sys
 import time
@@ -11,6 +12,7 @@ import tebench
 from helpers import method_file, ring_dataset
 from tebench.measuring import memory
 from tebench.measuring.clock import Clock
+from tebench.measuring.tensors import LiveTensors
 from tebench.running.request import Plan, Request
 from tebench.training.guard import _probe, estimate_bytes
 
@@ -105,3 +107,39 @@ def test_memory_kept_at_module_level_counts():
         extra="KEPT = []\n",
     )
     assert 190 * MIB < tebench.run(file, ring_dataset(), steps=2).peak_memory_bytes < 240 * MIB
+
+
+@pytest.mark.parametrize("backend", ["numba", "torch"])
+def test_tensor_memory_of_a_worked_case_is_the_same_in_every_run(backend):
+    """A weight of 8 MiB, its gradient and Adam's two moments; and a sparse buffer of 5 MiB."""
+
+    class Heavy(tebench.Method):
+        def __init__(self, options, setup):
+            super().__init__(options, setup)
+            self.weight = torch.nn.Parameter(torch.zeros(2 * MIB))
+            places = torch.zeros(2, MIB // 4, dtype=torch.long)
+            self.table = torch.sparse_coo_tensor(
+                places, torch.ones(MIB // 4), (1, 1), check_invariants=False
+            )
+
+        def forward(self, problem):
+            return problem.softmin_splits(problem.capacity * self.weight[0])
+
+    first, second = (
+        tebench.run(Heavy, ring_dataset(), steps=1, seed=seed, backend=backend) for seed in (0, 1)
+    )
+    assert first.tensor_memory_bytes == second.tensor_memory_bytes
+    assert first.tensor_memory_bytes == pytest.approx((4 * 8 + 5) * MIB, rel=0.02)
+
+
+def test_tensor_memory_has_the_tables_and_a_new_batch_size_adds_none():
+    plan = Plan.of("geminet", Request.of(backend="torch"))
+    feed = plan.feed(tebench.load_dataset("gabriel/75/0"))
+    options = plan.options(feed.setup)
+    with LiveTensors() as tensors:
+        method, held = plan.build(options, feed), set()
+        for size in (1, 16, 30):
+            method.loss(*feed.example(range(size))).backward()
+            gc.collect()
+            held.add(tensors.live)
+    assert len(held) == 1 and held.pop() > 8 * feed.dataset.paths.path_count

@@ -11,8 +11,7 @@ from torch.utils.checkpoint import checkpoint
 from tebench import Paths, Problem
 
 Result = TypeVar("Result")
-ROWS_AT_ONCE = 2**15
-"""Rows that a small network reads at a time, which keeps its activations in cache."""
+SMALL_WIDTH = 16
 
 
 def recomputed(work: Callable[..., Result], asked: bool) -> Callable[..., Result]:
@@ -22,8 +21,9 @@ def recomputed(work: Callable[..., Result], asked: bool) -> Callable[..., Result
     return lambda *arguments: checkpoint(work, *arguments, use_reentrant=False)
 
 
-def pair_blocks(problem: Problem, rows: int = ROWS_AT_ONCE) -> Iterator[slice]:
-    """Runs of pairs that have about ``rows`` paths over the whole batch."""
+def pair_blocks(problem: Problem, width: int = 32) -> Iterator[slice]:
+    """Runs of pairs whose paths, over the whole batch, suit a network of this ``width``."""
+    rows = problem.rows_at_once * SMALL_WIDTH // width
     size = max(1, rows // (len(problem.demand) * problem.paths.k))
     return (slice(first, first + size) for first in range(0, problem.paths.pair_count, size))
 

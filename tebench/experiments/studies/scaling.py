@@ -48,7 +48,7 @@ def _costs(plan: Plan, dataset: Dataset) -> dict[str, Any]:
     options = plan.options(feed.setup)
     try:
         plan.check_applies(dataset, options)
-        left_behind = guard(plan.method.kind, options, feed, cap)
+        left_behind = guard(plan.method.kind, options, feed, cap).left_behind
         meter = MemoryMeter(plan.device, dataset.paths.nbytes, left_behind)
         with allocation_backstop(plan.device, cap):
             with meter.watching(), torch.no_grad():

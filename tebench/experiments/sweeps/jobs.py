@@ -64,7 +64,7 @@ def jobs_of(suite: Suite, folder: Path) -> list[Job]:
             files = block.dataset(entry).located(folder)
             for name, request in _requests(block):
                 method = beside(folder, name) if ".py" in name else name
-                blank = _blank(Plan.of(method, request), load(files))
+                blank = _blank(Plan.of(method, request, runs_here=False), load(files))
                 blank.searched = sorted(block.grid.get(name, {}))
                 job = Job(method, files, request, block.time_limit, largest_model, blank)
                 jobs.setdefault(job.key, job)

@@ -51,7 +51,8 @@ def run_job(job: Job, records: Path) -> Outcome:
     """``records`` is the sweep's folder. A worker that cannot see it checkpoints in its cache."""
     shelf = records if records.is_dir() else cache_folder("checkpoints")
     checkpoint = (shelf / job.file_name).with_suffix(".checkpoint")
-    context = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
+    # On macOS, a forked child crashes in system libraries that its parent has loaded.
+    context = multiprocessing.get_context("forkserver" if sys.platform == "linux" else "spawn")
     context.set_forkserver_preload(PRELOADED)
     # Dask marks its workers as daemons, which multiprocessing forbids to have children.
     multiprocessing.current_process().daemon = False
@@ -71,7 +72,7 @@ def run_job(job: Job, records: Path) -> Outcome:
             return _collect(job, Record.load(left[0]), folder)
     outcome = stopped or _crashed(job, process.exitcode)
     outcome.record.environment = describe_environment(
-        *choose_backend(job.request.device, job.request.backend)
+        *choose_backend(job.request.device, job.request.backend, runs_here=False)
     )
     return outcome
 

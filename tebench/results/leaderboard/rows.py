@@ -71,6 +71,7 @@ def label_of(record: Record) -> str:
         f"{key}={value}" for key, value in sorted(record.settings.items()) if key not in hidden
     ]
     details += [f"from {record.started_from}"] if record.started_from else []
+    details += [] if record.training_observed else ["trained elsewhere"]
     details += (
         ["as shipped"]
         if record.pretraining and record.steps_taken == 0 and not record.started_from
@@ -148,6 +149,8 @@ def _row(label: str, runs: list[Record], scenario: str, machine: str) -> Row:
         )
     for status, count in sorted(Counter(run.status for run in runs if run.status != "ok").items()):
         row.notes.append(f"{count} more seed(s): {status.replace('_', ' ')}")
+    if not good[0].training_observed:
+        row.notes.append("training not observed")
     if good[0].recipe:
         row.notes.append(good[0].recipe_in_words)
     if good[0].pretraining:

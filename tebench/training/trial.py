@@ -1,0 +1,66 @@
+"""Trial steps on a throwaway model, off the clock, to count the tensors that a run holds."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import torch
+
+from tebench.data.dataset import Times
+from tebench.measuring.feed import Feed
+from tebench.measuring.inputs import unchanged
+from tebench.measuring.tensors import LiveTensors
+from tebench.methods.method import Method, Options
+from tebench.training.batches import partitioned, training_times
+from tebench.training.building import build_method
+from tebench.training.optimiser import Optimiser, is_trainable
+
+
+class Trial(NamedTuple):
+    peak_bytes: int
+    model_bytes: int
+
+
+def try_out(kind: type[Method], options: Options, feed: Feed, times: Times) -> Trial:
+    """Two steps, the second of which holds the optimiser's state; or else one inference."""
+    with torch.random.fork_rng(devices=[]), _collecting_only_when_asked(), LiveTensors() as live:
+        torch.random.default_generator.manual_seed(0)
+        method = build_method(kind, options, feed)
+        trained = bool(options.steps) and is_trainable(method)
+        example = feed.example(times if trained else times[:1])
+        with unchanged(*example):
+            if trained:
+                optimiser = Optimiser(method)
+                for _ in range(2):
+                    gc.collect(0)
+                    optimiser.step(*example, rate_share=0.0, check=False)
+            else:
+                with torch.no_grad():
+                    method.eval()(example[0])
+    return Trial(live.peak, sum(w.nbytes for w in method.state_dict().values()))
+
+
+def step_bytes(kind: type[Method], options: Options, feed: Feed) -> int | None:
+    """The peak of live tensors and the back end's tables in a training step; None if it has none.
+
+    What the step sets up for the network stays in ``feed``, so that no timed step pays for it.
+    """
+    if not options.steps or not is_trainable(kind(options, feed.setup)):
+        return None
+    group = partitioned(feed, options)[0]()
+    times = max(group.dataset.batches(training_times(feed, options), options.batch_size), key=len)
+    peak = try_out(kind, options, group, times).peak_bytes
+    return peak + group.operations(group.dataset.cluster_at(times[0]).paths).array_bytes
+
+
+@contextmanager
+def _collecting_only_when_asked() -> Iterator[None]:
+    """Tensors in reference cycles would otherwise be freed at moments that vary between runs."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
