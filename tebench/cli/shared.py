@@ -48,7 +48,10 @@ DefaultCapacity = Annotated[
 Directed = Annotated[
     bool | None,
     typer.Option(
-        "--directed/--undirected", help="What a line of a link list is.", rich_help_panel=FILES
+        "--directed/--undirected",
+        show_default=False,
+        help="What a line of a link list is.",
+        rich_help_panel=FILES,
     ),
 ]
 Decimal = Annotated[
@@ -57,13 +60,17 @@ Decimal = Annotated[
 DayFirst = Annotated[
     bool | None,
     typer.Option(
-        "--day-first/--month-first", help="How to read 01/02/2024.", rich_help_panel=FILES
+        "--day-first/--month-first",
+        show_default=False,
+        help="How to read 01/02/2024.",
+        rich_help_panel=FILES,
     ),
 ]
 BothWays = Annotated[
     bool | None,
     typer.Option(
         "--both-ways/--one-way",
+        show_default=False,
         help="Whether a demand listed once is sent back too.",
         rich_help_panel=FILES,
     ),
