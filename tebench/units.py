@@ -21,3 +21,11 @@ def format_bytes(size: float) -> str:
 
 def format_seconds(seconds: float) -> str:
     return f"{seconds:,.1f} s" if seconds >= 1 else f"{seconds * 1000:.3g} ms"
+
+
+def format_rate(value: float, in_bits: bool) -> str:
+    """``30.5 Gbit/s``, or the bare number where the unit is not known."""
+    if not in_bits:
+        return f"{value:.6g}"
+    power = sum(value >= 999.95 * 1000**step for step in range(4))
+    return f"{value / 1000**power:.4g} {('', 'k', 'M', 'G', 'T')[power]}bit/s"

@@ -45,6 +45,7 @@ def leaderboard(
     paths: Annotated[
         Path | None, typer.Option(help="Its tunnels.", rich_help_panel=VERIFYING)
     ] = None,
+    column: shared.Columns = None,
 ) -> None:
     """Build leaderboard tables from records, or verify the records."""
     from tebench.results.leaderboard.board import build_board

@@ -15,6 +15,7 @@ def paths(
     traffic: shared.Traffic = None,
     paths: shared.PathsFile = None,
     as_json: shared.Json = False,
+    column: shared.Columns = None,
     default_capacity: shared.DefaultCapacity = None,
     directed: shared.Directed = None,
     decimal: shared.Decimal = None,
@@ -50,6 +51,7 @@ def optimum(
         str, typer.Option(help="certified; or highs or gurobi for the whole LP.")
     ] = "certified",
     as_json: shared.Json = False,
+    column: shared.Columns = None,
     default_capacity: shared.DefaultCapacity = None,
     directed: shared.Directed = None,
     decimal: shared.Decimal = None,

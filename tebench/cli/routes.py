@@ -1,5 +1,6 @@
 """`tebench route` and `tebench score`."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 Snapshot = Annotated[
     int | None, typer.Option(help="Which matrix; the last with demand by default.")
 ]
+Fail = Annotated[list[str] | None, typer.Option(help='A failed link, like "A > B"; repeatable.')]
 Plot = Annotated[
     Path | None, typer.Option(help="Draw the network by utilisation: .png, .pdf or .svg.")
 ]
@@ -28,7 +30,8 @@ def route(
     path_set: shared.PathSet = None,
     k: shared.K = None,
     method: Annotated[
-        str | None, typer.Option(help="Such as lp; by default, the pretrained model.")
+        str | None,
+        typer.Option(help="Such as geminet-plus; by default, the shortest optimal routes."),
     ] = None,
     from_model: shared.FromModel = None,
     out: Annotated[
@@ -43,8 +46,16 @@ def route(
             "--optimum", help="Solve the LP for the bound, though the method proves its own."
         ),
     ] = False,
+    buckets: Annotated[
+        int | None, typer.Option(min=1, max=2**20, help="Give ratios in steps of 1/N.")
+    ] = None,
+    fail: Fail = None,
+    each_failure: Annotated[
+        bool, typer.Option("--each-failure", help="Table every single link failure.")
+    ] = False,
     plot: Plot = None,
     as_json: shared.Json = False,
+    column: shared.Columns = None,
     default_capacity: shared.DefaultCapacity = None,
     directed: shared.Directed = None,
     decimal: shared.Decimal = None,
@@ -52,23 +63,28 @@ def route(
     both_ways: shared.BothWays = None,
 ) -> None:
     """Choose split ratios for one demand matrix, and say how near optimal they are."""
-    from tebench.planning import routing
+    from tebench.planning import routing, what_if
+    from tebench.planning.request import RouteRequest, require_mlu
     from tebench.results.routes import write_routes
-    from tebench.running.request import Request
 
     _check_outputs(out, plot, inputs=(Path(topo), traffic, paths, from_model))
-    request = Request.of(
-        predictor=predictor, settings=shared.parse_settings(settings), from_model=from_model
-    )
+    chosen = shared.parse_settings(settings), predictor, optimum, bool(path_set or k), buckets
+    request = RouteRequest(method, from_model, *chosen)
     with shared.working(bars=False):
-        plan, dataset = routing.routing_plan(method, request), shared.load(context)
-        result = routing.route(plan, dataset, routing.chosen_snapshot(dataset, snapshot), optimum)
+        more: dict[str, object] = {"method": request.name}
+        dataset = shared.load(context)
+        time = routing.chosen_snapshot(dataset, snapshot)
+        dataset = what_if.with_named_failures(dataset, time, fail or [])
+        result = request.route(dataset, time)
     if out:
-        write_routes(out, result.snapshots.paths, result.splits)
-    _show(dataset, result, plot, as_json, method=plan.method.name)
-    shared.tell(
-        f"Routes by {plan.method.name}: {out or 'not written; --out routes.csv writes them'}"
-    )
+        write_routes(out, result.snapshots.paths, result.written_splits)
+    if each_failure:
+        require_mlu(result, "--each-failure")
+        with shared.working():
+            again = partial(request.route, time=time, for_mlu_alone=True)
+            more["failures"] = what_if.each_failure(dataset, result, again)
+    _show(dataset, result, plot, as_json, **more)
+    shared.tell(f"Routes by {request.name}: {out or 'not written; --out routes.csv writes them'}")
 
 
 def score(
@@ -82,8 +98,10 @@ def score(
     objective: shared.Objective = None,
     load: shared.Load = None,
     snapshot: Snapshot = None,
+    fail: Fail = None,
     plot: Plot = None,
     as_json: shared.Json = False,
+    column: shared.Columns = None,
     default_capacity: shared.DefaultCapacity = None,
     directed: shared.Directed = None,
     decimal: shared.Decimal = None,
@@ -91,12 +109,19 @@ def score(
     both_ways: shared.BothWays = None,
 ) -> None:
     """Score split ratios that any program made."""
-    from tebench.planning import routing
+    from tebench.data.readers.fields import chosen_columns
+    from tebench.data.readers.text import Reading
+    from tebench.planning import routing, what_if
 
     _check_outputs(None, plot, inputs=())
     with shared.working(bars=False):
         dataset = shared.load(context)
-        result = routing.score_routes(dataset, routing.chosen_snapshot(dataset, snapshot), routes)
+        time = routing.chosen_snapshot(dataset, snapshot)
+        dataset = what_if.with_named_failures(dataset, time, fail or [])
+        reading = Reading(columns=chosen_columns(shared.columns(context)))
+        result = routing.score_routes(dataset, time, routes, reading)
+    for note in reading.notes:
+        shared.tell(f"Note: {note}", "dim")
     _show(dataset, result, plot, as_json)
 
 
@@ -110,9 +135,9 @@ def _check_outputs(out: Path | None, plot: Path | None, inputs: tuple[Path | Non
 
 
 def _show(
-    dataset: "Dataset", result: "Routing", plot: Path | None, as_json: bool, **more: str
+    dataset: "Dataset", result: "Routing", plot: Path | None, as_json: bool, **more: object
 ) -> None:
-    from tebench.results.summary import routing_summary
+    from tebench.results.route_summary import routing_summary
 
     report = {**result.report(), "traffic": dataset.traffic_kind, **more}
     if warning := report.pop("warning"):

@@ -43,6 +43,7 @@ def run(
         "runs"
     ),
     as_json: shared.Json = False,
+    column: shared.Columns = None,
     default_capacity: shared.DefaultCapacity = None,
     directed: shared.Directed = None,
     decimal: shared.Decimal = None,

@@ -50,7 +50,7 @@ Directed = Annotated[
     typer.Option(
         "--directed/--undirected",
         show_default=False,
-        help="What a line of a link list is.",
+        help="Whether a listed link is one direction.",
         rich_help_panel=FILES,
     ),
 ]
@@ -64,6 +64,12 @@ DayFirst = Annotated[
         show_default=False,
         help="How to read 01/02/2024.",
         rich_help_panel=FILES,
+    ),
+]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--column", help="ROLE=NAME, like capacity=max_bw; repeatable.", rich_help_panel=FILES
     ),
 ]
 BothWays = Annotated[
@@ -116,10 +122,20 @@ def load(context: typer.Context, topo: str | None = None) -> "Dataset":
         "both_ways",
     )
     options = {key: context.params.get(key) for key in keys}
-    dataset = load_dataset(topo or context.params["topo"], **options)
+    dataset = load_dataset(topo or context.params["topo"], columns=columns(context), **options)
     for note in dataset.notes:
         tell(f"Note: {note}", "dim")
     return dataset
+
+
+def columns(context: typer.Context) -> dict[str, list[str]]:
+    chosen: dict[str, list[str]] = {}
+    for pair in context.params.get("column") or ():
+        role, equals, name = pair.partition("=")
+        if not equals:
+            raise TebenchError(f"--column takes ROLE=NAME, such as capacity=max_bw, not '{pair}'.")
+        chosen.setdefault(role, []).append(name)
+    return chosen
 
 
 def parse_settings(pairs: list[str] | None) -> dict[str, str]:

@@ -37,6 +37,7 @@ def study(
         Path, typer.Option(help="The folder for the table, the plots and the runs.")
     ] = Path("studies"),
     as_json: shared.Json = False,
+    column: shared.Columns = None,
 ) -> None:
     """Run one of the Geminet paper's studies, and plot it. It resumes where it stopped."""
     from tebench.experiments.studies.catalogue import find_study
@@ -51,7 +52,7 @@ def study(
     if not method and not from_model:
         raise TebenchError("Name at least one --method, such as --method geminet.")
     given = {key: str(file) for key, file in (("traffic", traffic), ("paths", paths)) if file}
-    datasets = [DatasetFiles(topo=t, **given) for t in topo]
+    datasets = [DatasetFiles(topo=t, columns=shared.columns(context), **given) for t in topo]
     run = {key: context.params[key] for key in RUN_FIELDS}
     design = Design(
         method or [],

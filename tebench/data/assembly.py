@@ -17,7 +17,7 @@ from tebench.data.traffic import (
     gravity_matrix,
 )
 from tebench.errors import TebenchError
-from tebench.network.finding import SHORTEST, Demand, cached_paths
+from tebench.network.finding import DEFAULT_K, SHORTEST, Demand, cached_paths
 from tebench.network.paths import Paths
 from tebench.network.topology import Topology
 from tebench.objectives import find_objective
@@ -50,8 +50,19 @@ def assemble(source: Source, reading: Reading) -> Dataset:
         traffic = ScaledTraffic(traffic, factor, source.load)
     kinds = source.graph_kind, traffic_kind
     objective = find_objective(source.objective)
+    chosen = (
+        source.tunnels or source.clusters or (source.path_set, source.k) != (SHORTEST, DEFAULT_K)
+    )
     dataset = Dataset(
-        source.name, clusters, traffic, split, *kinds, reading.notes, source.seed, objective
+        source.name,
+        clusters,
+        traffic,
+        split,
+        *kinds,
+        reading.notes,
+        source.seed,
+        objective,
+        not chosen,
     )
     return _changing(dataset, source, source.cluster_count) if source.cluster_count else dataset
 

@@ -96,6 +96,7 @@ class Card(_Section):
     paths: PathsSection = PathsSection()
     split: SplitSection = SplitSection()
     dynamic: DynamicSection | None = None
+    columns: dict[str, str | list[str]] = Field(default_factory=dict)
     checksums: dict[str, Checksum] = Field(default_factory=dict)
 
     @property

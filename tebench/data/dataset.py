@@ -83,6 +83,7 @@ class Dataset:
         graph_kind, traffic_kind: whether each is measured or generated, in words.
         notes: what the readers assumed, merged or dropped.
         objective: what a routing is scored by. It is no part of the fingerprint.
+        has_usual_paths: False if the user, a card or a folder chose the paths.
     """
 
     name: str
@@ -94,6 +95,7 @@ class Dataset:
     notes: tuple[str, ...] = ()
     seed: int = 0
     objective: Objective = MLU
+    has_usual_paths: bool = True
 
     def __len__(self) -> int:
         return len(self.traffic)

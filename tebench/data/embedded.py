@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from tebench.data.readers.graph import Link, Node, build_topology
+from tebench.data.readers.node_link import demands_in
 from tebench.data.readers.text import Reading
 from tebench.network.topology import Topology
 
@@ -44,8 +45,5 @@ def read_topohub(key: str) -> tuple[Topology, np.ndarray | None]:
     nodes = [Node(node["id"], node.get("name")) for node in content["nodes"]]
     links = [Link(edge["source"], edge["target"], CAPACITY) for edge in content["edges"]]
     topology = build_topology(Path(key), nodes, links, Reading(), directed=False)
-    matrix = np.zeros((topology.node_count, topology.node_count))
-    for source, row in content["graph"].get("demands", {}).items():
-        for target, demand in row.items():
-            matrix[topology.node_index[source], topology.node_index[target]] = demand
-    return topology, matrix if matrix.any() else None
+    matrices = demands_in(Path(key), content, topology, Reading())
+    return topology, None if matrices is None else matrices[0]

@@ -3,6 +3,7 @@
 import math
 import os
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from tebench.data.dynamic import CLUSTERS
 from tebench.data.generated_graphs import GENERATORS
 from tebench.data.projects import is_manifest, read_project
 from tebench.data.readers import formats
+from tebench.data.readers.fields import chosen_columns, require_chosen_columns
 from tebench.data.readers.node_link import from_networkx
 from tebench.data.readers.text import FileError, Reading
 from tebench.data.sources import Source
@@ -58,6 +60,7 @@ def load_dataset(
     decimal: str | None = None,
     day_first: bool | None = None,
     both_ways: bool | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
 ) -> Dataset:
     """Load a dataset by name in any letter case, or from a file, a folder or a networkx graph.
 
@@ -69,10 +72,11 @@ def load_dataset(
         load: scale the trace until the mean training matrix has this optimal MLU.
         objective: ``mlu`` or ``flow``.
         default_capacity: for links whose file gives none.
-        directed: whether a line of a link list is one direction only.
+        directed: whether a listed link is one direction only, whatever the file says.
         decimal: ``"."`` or ``","``, for tables whose numbers could be read either way.
         day_first: whether 01/02/2024 is in February, for tables that leave it open.
         both_ways: whether traffic that lists each pair once is sent back too.
+        columns: ``{role: name}``, for fields whose meaning a file leaves open.
     """
     if isinstance(topo, str) and (named := _CHOICES.fullmatch(topo)) and not os.path.exists(topo):
         topo, path_set = named["name"], path_set or named["path_set"]
@@ -80,6 +84,7 @@ def load_dataset(
         load = float(named["load"]) if load is None and named["load"] else load
         both_ways = False if named["one_way"] else both_ways
     reading = Reading(default_capacity, directed, decimal, day_first, both_ways)
+    reading.columns = chosen_columns(columns)
     if isinstance(topo, str) and topo.lower().startswith(DYNAMIC_PREFIX):
         source = find_source(topo[len(DYNAMIC_PREFIX) :], reading)
         source = replace(source, name=DYNAMIC_PREFIX + source.name, cluster_count=CLUSTERS)
@@ -88,10 +93,12 @@ def load_dataset(
     if source.clusters and (traffic is not None or paths or k is not None or path_set):
         raise TebenchError(f"{source.name} brings its own traffic and pairs. Give --topo alone.")
     if traffic is not None:
+        reading.lists_fields, reading.first_test = True, None
         matrices = formats.read_traffic(traffic, source.topology, reading)
         label = "matrices" if isinstance(traffic, np.ndarray) else Path(traffic).resolve().name
         source = replace(source, traffic=StoredTraffic(matrices), traffic_kind="user's")
-        source = replace(source, name=f"{source.name}+{label}", first_test=None)
+        source = replace(source, name=f"{source.name}+{label}", first_test=reading.first_test)
+    require_chosen_columns(reading)
     if both_ways and isinstance(source.traffic, StoredTraffic):
         source = replace(source, name=f"{source.name}+both-ways")
     source = _with_paths(_in_its_directions(source, reading), paths, path_set, k)
@@ -146,8 +153,11 @@ def find_source(topo: "FilePath | nx.Graph", reading: Reading) -> Source:
         return Source(topo.name or "graph", from_networkx(topo, reading))
     if isinstance(topo, str):
         if card := built_in_cards().get(topo.lower()):
-            return _from_card(card, Path(), reading)
+            reading.lists_fields = False
+            return _from_built_in_card(card, reading)
         if key := embedded.find_key(topo):
+            if reading.directed:
+                raise TebenchError(f"The links of {key} run both ways. Leave out --directed.")
             return _from_topohub(key, reading)
     path = Path(topo).expanduser()
     if not os.path.exists(path):
@@ -161,6 +171,16 @@ def find_source(topo: "FilePath | nx.Graph", reading: Reading) -> Source:
         return read_project(path, reading)
     topology, matrices = formats.read_network(path, reading)
     return Source(path.name, topology, None if matrices is None else StoredTraffic(matrices))
+
+
+def _from_built_in_card(card: Card, reading: Reading) -> Source:
+    asked, source = reading.directed, _from_card(card, Path(), reading)
+    if asked is not None:
+        usual = _from_card(card, Path(), Reading()).topology
+        if not np.array_equal(usual.capacity, source.topology.capacity):
+            flag = "--directed" if asked else "--undirected"
+            raise TebenchError(f"{flag} would make {card.name} another network. Leave it out.")
+    return source
 
 
 def _from_topohub(key: str, reading: Reading) -> Source:
@@ -182,6 +202,7 @@ def _from_card(card: Card, folder: Path, reading: Reading) -> Source:
     reading.fall_back_on(default_capacity=graph.default_capacity, directed=graph.directed)
     reading.fall_back_on(decimal=card.traffic.decimal, day_first=card.traffic.day_first)
     reading.fall_back_on(both_ways=card.traffic.both_ways)
+    reading.columns = chosen_columns(card.columns) | reading.columns
     if graph.file:
         topology = formats.read_topology(files[graph.file], reading)
     else:

@@ -1,4 +1,4 @@
-"""Whole folders in the layouts of FIGRET and HARP."""
+"""Whole folders in the layouts of DOTE, FIGRET and HARP."""
 
 import functools
 import os
@@ -41,13 +41,14 @@ def read_project(path: Path, reading: Reading) -> Source:
 
 def _read_figret(folder: Path, reading: Reading) -> Source:
     name = folder.resolve().name
-    graphs = sorted(folder.glob("*.json"))
+    graphs = sorted(folder.glob("*.json")) or sorted(folder.glob("*.nnet"))
     graphs = [graph for graph in graphs if graph.stem == name] or graphs
     parts = [folder / part for part in ("train", "test") if (folder / part).is_dir()]
     if len(graphs) != 1 or not parts:
         raise FileError(
             folder,
-            "neither FIGRET's layout (one graph .json, with train/ and test/) nor HARP's "
+            "neither DOTE's or FIGRET's layout (one graph .nnet or .json, with train/ and test/) "
+            "nor HARP's "
             "(manifest/NAME_manifest.txt). Give --topo a file, "
             "and a folder of matrices to --traffic.",
         )

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.csgraph import shortest_path
 
 from tebench.network.paths import Paths
 from tebench.network.topology import Topology
@@ -176,7 +175,7 @@ def _hop_counts(topology: Topology) -> np.ndarray:
     """``[N, N]``; infinite where there is no path."""
     live, shape = topology.capacity > 0, (topology.node_count,) * 2
     ends = (topology.tail[live], topology.head[live])
-    return shortest_path(
+    return scipy.sparse.csgraph.shortest_path(
         scipy.sparse.csr_array((np.ones(live.sum()), ends), shape), unweighted=True
     )
 
@@ -194,6 +193,8 @@ def sent_both_ways(matrices: np.ndarray) -> np.ndarray:
 def gravity_matrix(topology: Topology) -> np.ndarray:
     """``[N, N]`` demand in proportion to the two nodes' outgoing capacities."""
     mass = topology.outgoing_capacity()
+    if not mass[topology.head].any():  # Every link ends at a node that sends nothing.
+        mass += np.bincount(topology.head, topology.capacity, minlength=len(mass))
     return scaled_to_network(np.outer(mass, mass), topology)
 
 

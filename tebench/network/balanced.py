@@ -46,6 +46,18 @@ def balanced_trees(graph: Graph, capacity: np.ndarray, matrix: np.ndarray, k: in
 
 
 @kernel
+def cheapest_trees(graph: Graph, weight: np.ndarray) -> np.ndarray:
+    """``[N, 1, N]`` as `balanced_trees`, for one tree a destination under ``weight`` ``[E]``."""
+    tree = new_tree(graph)
+    exits = np.empty((len(tree.exit), 1, len(tree.exit)), np.int32)
+    for destination in range(len(exits)):
+        grow_tree(graph, weight, destination, tree)
+        for node in range(len(exits)):
+            exits[destination, 0, node] = tree.exit[node]
+    return exits
+
+
+@kernel
 def tree_paths(
     graph: Graph, exits: np.ndarray, sources: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

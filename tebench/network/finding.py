@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tebench.errors import TebenchError, unknown_name
-from tebench.network.balanced import balanced_trees, tree_paths
+from tebench.network.balanced import balanced_trees, cheapest_trees, tree_paths
 from tebench.network.disjoint import disjoint_paths
 from tebench.network.graph import Graph, index_links
 from tebench.network.paths import Paths
@@ -45,9 +45,16 @@ def path_set_name(asked: str) -> str:
 
 
 def find_paths(
-    topology: Topology, k: int = DEFAULT_K, path_set: str = SHORTEST, demand: Demand | None = None
+    topology: Topology,
+    k: int = DEFAULT_K,
+    path_set: str = SHORTEST,
+    demand: Demand | None = None,
+    nearest_first: bool = False,
 ) -> Paths:
-    """Up to ``k`` simple paths, over links with capacity, for all pairs."""
+    """Up to ``k`` simple paths, over links with capacity, for all pairs.
+
+    With ``nearest_first``, a `balanced` set starts with the shortest by the links' lengths.
+    """
     if not 1 <= k <= MAX_K or topology.node_count**2 * k > MAX_PATHS:
         most = min(MAX_K, MAX_PATHS // topology.node_count**2)
         raise TebenchError(f"Cannot find {k} paths a pair here. Choose k from 1 to {most}.")
@@ -57,8 +64,10 @@ def find_paths(
     if path_set == BALANCED:
         assert demand
         capacity, matrix = map(_without_unit, (topology.capacity[live], demand.matrix()))
-        trees = partial(_along_trees, balanced_trees(graph, capacity, matrix, k))
-        finders = [trees, disjoint_paths, shortest_paths]
+        exits = balanced_trees(graph, capacity, matrix, k - nearest_first)
+        if nearest_first:
+            exits = np.hstack((cheapest_trees(graph, topology.link_lengths[live]), exits))
+        finders = [partial(_along_trees, exits), disjoint_paths, shortest_paths]
     branches = parallel_map(partial(_branch, graph, finders, k), range(topology.node_count))
     renumbered = live.astype(np.uint32)
     for branch in branches:

@@ -24,6 +24,8 @@ class Topology:
         head: ``[E]`` the node each link enters.
         capacity: ``[E]`` float64, in the unit of the demands. Zero marks a failed link.
         aliases: a second name for each node, such as its id beside its label; or none.
+        in_bits: whether the capacities are known to be bit/s.
+        length, measure: ``[E]`` each link's ``latency`` or IGP ``metric``; or None, and ``hops``.
     """
 
     nodes: tuple[str, ...]
@@ -31,6 +33,9 @@ class Topology:
     head: np.ndarray
     capacity: np.ndarray
     aliases: tuple[str, ...] = ()
+    in_bits: bool = False
+    length: np.ndarray | None = None
+    measure: str = "hops"
 
     def __post_init__(self) -> None:
         read_only(self.tail, self.head, self.capacity)
@@ -69,6 +74,13 @@ class Topology:
     @cached_property
     def mean_capacity(self) -> float:
         return float(self.capacity[self.capacity > 0].mean())
+
+    @property
+    def link_lengths(self) -> np.ndarray:
+        """``[E]`` by `measure`. None is quite 0, so that a needless hop always costs something."""
+        if self.length is None:
+            return np.ones(self.link_count)
+        return np.maximum(self.length, 1e-6 * self.length.max())
 
     def outgoing_capacity(self) -> np.ndarray:
         """``[N]`` the total capacity leaving each node."""

@@ -34,6 +34,20 @@ def solve_flow(instance: Instance) -> FlowSolution:
     return _solved(MostFlow(instance), solve_whole_flow, smoothed.most_flow)
 
 
+def bound_over_all_paths(instance: Instance, prices: np.ndarray | None, mlu: float) -> float:
+    """What no routing at all is below, after modest work. ``mlu`` is one that a routing attains.
+
+    The ``prices`` of the best routing on the candidates often prove it at once.
+    """
+    anywhere = AllPaths.of(instance)
+    bound = 0.0 if prices is None else anywhere.respond(prices).lower_bound
+    if mlu <= bound * (1 + 100 * TARGET_GAP):
+        return bound
+    work = LeastMlu(anywhere)
+    _advance(work, lambda: work.master.work > MOST_WORK / 10 or len(work.tried) >= MOST_ROUNDS)
+    return max(bound, work.proof)
+
+
 def _solved(
     work: Decomposition[Found],
     whole: Callable[[Instance], Found],

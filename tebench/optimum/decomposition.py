@@ -78,8 +78,11 @@ class Decomposition(ABC, Generic[Found]):
         """``[P, K]``, rebuilt from the prices of the columns in the mix."""
         ratios = np.zeros(self.instance.paths.exists.shape)
         for origin, weights in self.master.weights_by_origin().items():
-            self.instance.add_splits(self.tried[origin], weights, ratios, self.unsent_price)
+            self.add_splits(origin, weights, ratios)
         return ratios
+
+    def add_splits(self, origin: int, weights: np.ndarray, ratios: np.ndarray) -> None:
+        self.instance.add_splits(self.tried[origin], weights, ratios, self.unsent_price)
 
 
 class LeastMlu(Decomposition[Solution]):

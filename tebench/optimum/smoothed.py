@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+import scipy  # It loads `optimize` on first use, which most commands never come to.
 
 from tebench.kernels.passes import drain_up, shards, sum_down
 from tebench.network.jit import borrowing, kernel
@@ -77,13 +77,13 @@ class _Climb:
         options = {"maxiter": ITERATIONS_A_STAGE, "maxcor": 20, "ftol": 0, "gtol": 0}
         try:
             for temperature in TEMPERATURES:
-                start = minimize(
+                start = scipy.optimize.minimize(
                     evaluate,
                     start,
                     (temperature,),
                     "L-BFGS-B",
                     jac=True,
-                    bounds=Bounds(0, np.inf),
+                    bounds=scipy.optimize.Bounds(0, np.inf),
                     options=options,
                 ).x
                 if self._is_within(ENOUGH_GAP):

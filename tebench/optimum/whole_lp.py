@@ -73,6 +73,15 @@ def solve_whole_flow(instance: Instance, solver: str = "highs") -> FlowSolution:
     return FlowSolution(min(flow, bound), bound, lambda: form.splits(used) / overload, prices)
 
 
+def solve_whole_shortest(instance: Instance, length: np.ndarray, mlu: float) -> np.ndarray:
+    """``[P, K]`` the splits with the least traffic times ``length`` ``[E]``, within this MLU."""
+    form = _form(instance, "highs")
+    cost = form.utilisation.T @ (length * instance.capacity)
+    blocks, limits = [[form.balance], [form.utilisation / mlu]], np.ones(len(length))
+    values, _ = _solved("highs", form, blocks, cost / cost.mean(), limits)
+    return form.splits(form.tidied(values, form.supply))
+
+
 def _form(instance: Instance, solver: str) -> Form:
     count = variable_count(instance)
     if solver == "gurobi" and count >= GUROBI_FREE_VARIABLES:

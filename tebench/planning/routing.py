@@ -1,33 +1,35 @@
 """One matrix in, routes out; and any program's routes in, a score out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-import torch
 
 from tebench.data.dataset import Dataset, Snapshots
 from tebench.data.optima import optima
 from tebench.data.readers.routes import read_routes
+from tebench.data.readers.text import Reading
 from tebench.errors import TebenchError
-from tebench.measuring.inputs import unchanged
-from tebench.measuring.scoring import (
-    Outcome,
-    checked_splits,
-    outcome,
-    over_optimum,
-    proven_bounds,
-    rescaled,
-)
-from tebench.methods.registry import ROUTER, installed
+from tebench.kernels.passes import live_paths, path_sum
+from tebench.measuring.scoring import Outcome, outcome, over_optimum
 from tebench.objectives import Objective
-from tebench.running.request import Plan, Request
-from tebench.training.optimiser import is_trainable
+from tebench.optimum.all_paths import AllPaths
+from tebench.optimum.certified import bound_over_all_paths
+from tebench.optimum.pricing import Instance
+from tebench.planning.rounding import in_buckets
 
+CERTIFIED_OPTIMUM = "the certified optimum"
 SMALLEST_RATIO = 1e-6
 """Smaller ratios are left out of a routes file, and the rest scaled to sum to 1."""
 BUSIEST_SHOWN = 5
+
+
+class NothingToRoute(TebenchError):
+    def __init__(self) -> None:
+        super().__init__(
+            "The failed links cut off all of the demand, so there is nothing to route."
+        )
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,23 @@ class Routing:
     splits: np.ndarray
     bound: float
     proven_by: str
+    prices: np.ndarray | None = None
+    unrounded_mlu: float | None = None
+
+    @property
+    def instance(self) -> Instance:
+        return next(self.snapshots.instances())
+
+    @property
+    def written_splits(self) -> np.ndarray:
+        """Without the pairs that a failure has cut off."""
+        return self.splits * self.snapshots.connected[0, :, None]
+
+    def rounded(self, buckets: int | None) -> "Routing":
+        if buckets is None:
+            return self
+        splits = in_buckets(self.instance, self.splits, buckets)
+        return replace(self, splits=splits, unrounded_mlu=float(self.utilisation.max()))
 
     @cached_property
     def outcome(self) -> Outcome:
@@ -56,6 +75,7 @@ class Routing:
             self.snapshots.capacity[0],
         )
         value, bound = self.outcome.value, np.array([self.bound])
+        busy = self.snapshots.demand[0] > 0
         busiest = [
             {
                 "source": topology.nodes[topology.tail[link]],
@@ -76,7 +96,26 @@ class Routing:
             "proven_by": self.proven_by,
             "cut_off_demand": float(self.snapshots.cut_off[0]),
             "busiest_links": busiest,
+            "unit": "bit/s" if topology.in_bits else None,
+            "routed_pairs": int(busy.sum()),
+            "split_pairs": int((np.count_nonzero(self.splits[busy], axis=1) > 1).sum()),
+            "idle_pairs": int((self.snapshots.connected[0] & ~busy).sum()),
+            "unrounded_mlu": self.unrounded_mlu,
+            **(self._against_all_paths() if objective.sends_all else {}),
             "warning": objective.advice(bound, self.snapshots.demand.sum(axis=1)),
+        }
+
+    def _against_all_paths(self) -> dict:
+        instance, mlu = self.instance, float(self.utilisation.max())
+        topology, bound = instance.paths.topology, bound_over_all_paths(instance, self.prices, mlu)
+        travelled = (self.utilisation * instance.capacity * topology.link_lengths).sum()
+        return {
+            "all_paths_lower_bound": bound,
+            "over_all_paths": mlu / bound,
+            "stretch": float(
+                travelled / AllPaths.of(instance).route(topology.link_lengths).paid.sum()
+            ),
+            "stretch_by": topology.measure,
         }
 
 
@@ -92,59 +131,27 @@ def chosen_snapshot(dataset: Dataset, asked: int | None) -> int:
     )
 
 
-def routing_plan(method: str | None, request: Request) -> Plan:
-    """With no method and no model, the pretrained one of the ``tebench.router`` entry point."""
-    if method is None and request.from_model is None:
-        method = next(iter(installed(ROUTER)))
-    return Plan.of(method, request)
+def snapshot_to_route(dataset: Dataset, time: int) -> Snapshots:
+    snapshots = dataset.snapshots([time])
+    if not snapshots.demand.any():
+        raise NothingToRoute
+    return snapshots
 
 
-def route(plan: Plan, dataset: Dataset, time: int, with_optimum: bool = False) -> Routing:
-    """Route one snapshot. The bound comes from the method's own prices if it offers any."""
-    dataset = plan.task(dataset)
-    objective = dataset.objective
-    feed, snapshots = plan.feed(dataset), dataset.snapshots([time])
-    if time < feed.window:
-        raise TebenchError(
-            f"The predictor needs {feed.window} matrices before the one routed, and has {time}."
-        )
-    options = plan.options(feed.setup)
-    plan.check_applies(dataset, options)
-    method = plan.build(options, feed).eval()
-    if not plan.saved:
-        if is_trainable(method) and not method.pretraining:
-            train = f"tebench run --method {plan.method.name}"
-            raise TebenchError(
-                f"{plan.method.name} is untrained. Train it with `{train}`, "
-                "and pass its model to --from."
-            )
-        earlier = [t for t in dataset.cluster_at(time).times if t < time] or [time]
-        method.prepare(feed.actual(dataset.snapshots([t])) for t in earlier)
-    shown = feed.shown(snapshots)
-    with torch.no_grad(), unchanged(shown):
-        proposed, prices = method.splits_and_prices(shown)
-    splits = rescaled(checked_splits(proposed, snapshots.paths, 1, objective), snapshots)[0]
-    splits = _tidied(np.where(splits < SMALLEST_RATIO, 0, splits), snapshots, objective)
-    if (
-        prices is not None
-        and not with_optimum
-        and (bound := proven_bounds(prices, snapshots, objective)[0])
-    ):
-        return Routing(snapshots, objective, splits, float(bound), "the method's own prices")
-    return _against_optimum(dataset, snapshots, splits)
-
-
-def score_routes(dataset: Dataset, time: int, path: Path) -> Routing:
+def score_routes(dataset: Dataset, time: int, path: Path, reading: Reading) -> Routing:
     """Paths in the file that are not candidates join them, for the optimum too."""
     snapshots = dataset.snapshots([time])
-    paths, splits = read_routes(path, snapshots, dataset.objective.sends_all)
+    paths, splits = read_routes(path, snapshots, dataset.objective.sends_all, reading)
     if paths is not snapshots.paths:
         dataset = dataset.with_paths(lambda old: paths if old is snapshots.paths else old)
-        snapshots = dataset.snapshots([time])
-    return _against_optimum(dataset, snapshots, _tidied(splits, snapshots, dataset.objective))
+    snapshots = snapshot_to_route(dataset, time)
+    return against_optimum(dataset, snapshots, tidied(splits, snapshots, dataset.objective, 0))
 
 
-def _tidied(splits: np.ndarray, snapshots: Snapshots, objective: Objective) -> np.ndarray:
+def tidied(
+    splits: np.ndarray, snapshots: Snapshots, objective: Objective, smallest: float = SMALLEST_RATIO
+) -> np.ndarray:
+    splits = np.where(splits < smallest, 0, splits)
     if not objective.sends_all:
         return splits / np.maximum(splits.sum(axis=1, keepdims=True), 1)
     # A pair with no ratios has no demand to route either, so any split will do for it.
@@ -152,6 +159,16 @@ def _tidied(splits: np.ndarray, snapshots: Snapshots, objective: Objective) -> n
     return splits / splits.sum(axis=1, keepdims=True)
 
 
-def _against_optimum(dataset: Dataset, snapshots: Snapshots, splits: np.ndarray) -> Routing:
+def with_idle_pairs_direct(splits: np.ndarray, snapshots: Snapshots) -> np.ndarray:
+    """A pair with no demand gets its shortest live candidate."""
+    paths = snapshots.paths
+    length = path_sum(paths, paths.topology.link_lengths[None])[0]
+    live = live_paths(paths, snapshots.capacity)[0]
+    usable = np.where(live.any(axis=1, keepdims=True), live, paths.exists)
+    direct = np.arange(paths.k) == np.where(usable, length, np.inf).argmin(axis=1, keepdims=True)
+    return np.where(snapshots.demand[0, :, None] > 0, splits, direct)
+
+
+def against_optimum(dataset: Dataset, snapshots: Snapshots, splits: np.ndarray) -> Routing:
     bound = float(optima(dataset, snapshots.times).bound[0])
-    return Routing(snapshots, dataset.objective, splits, bound, "the certified optimum")
+    return Routing(snapshots, dataset.objective, splits, bound, CERTIFIED_OPTIMUM)

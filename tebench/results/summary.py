@@ -155,21 +155,3 @@ def _cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.5g}"
     return "" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
-
-
-def routing_summary(report: dict[str, Any]) -> Group:
-    table = new_table("Busiest links", "Utilisation", "Load", "Capacity")
-    for link in report["busiest_links"]:
-        figures = (f"{link[key]:.6g}" for key in ("utilisation", "load", "capacity"))
-        table.add_row(f"{link['source']} > {link['target']}", *figures)
-    objective = OBJECTIVES[report["objective"]]
-    value, side = report[objective.name], ("below", "above")[:: objective.sign]
-    shown = f"MLU {value:.6g}" if objective.sends_all else f"{value:.6g} of the demand delivered"
-    lines = [
-        f"{shown} on snapshot {report['snapshot']}. Traffic: {report['traffic']}.",
-        f"At most {abs(report[objective.score_name] - 1):.4%} {side[1]} optimal: no routing on "
-        f"these paths is {side[0]} {report[objective.bound_name]:.6g}, by {report['proven_by']}.",
-    ]
-    if report["cut_off_demand"]:
-        lines.append(f"{report['cut_off_demand']:.2%} of the demand has no path, and is left out.")
-    return Group(*lines, table)

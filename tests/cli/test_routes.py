@@ -36,7 +36,7 @@ def test_routes_for_a_hand_worked_triangle(cli):
 
 
 @pytest.mark.parametrize("out", ["routes.csv", "routes.tsv", "routes.json"])
-@pytest.mark.parametrize("method", [["--method", "lp"], []])
+@pytest.mark.parametrize("method", [["--method", "lp"], ["--set", "iterations=20"], []])
 def test_route_then_score_agree_whatever_the_names(cli, out, method):
     links = [
         {"source": a, "target": b, "capacity": 3 + i}
@@ -47,7 +47,7 @@ def test_route_then_score_agree_whatever_the_names(cli, out, method):
     routed = cli("route", "--topo", "net.json", *method, "--out", out, "--json").json
     scored = cli("score", "--topo", "net.json", out, "--json").json
     assert scored["mlu"] == pytest.approx(routed["mlu"], rel=1e-12)
-    assert routed["method"] == ("lp" if method else "geminet-plus")
+    assert routed["method"] == {"": "solver", "lp": "lp"}.get("".join(method[1:]), "geminet-plus")
     assert (
         1 <= scored["normalized_mlu"] <= routed["normalized_mlu"] + 1e-8
         and scored["normalized_mlu"] < 1.02

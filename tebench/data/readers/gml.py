@@ -5,11 +5,20 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from tebench.data.readers.graph import Link, Node, build_topology, capacity_among
+from tebench.data.readers.graph import (
+    Link,
+    Node,
+    are_whole_numbers,
+    build_topology,
+    node_name,
+    nodes_of_objects,
+)
 from tebench.data.readers.limits import MOST_NESTING
+from tebench.data.readers.links import links_of_objects
 from tebench.data.readers.text import FileError, Reading, shown
 from tebench.network.topology import Topology
 
+_STRUCTURE = {"graph", "node", "edge", "id", "directed"}
 _TOKEN = re.compile(r'\n|#[^\n]*|"[^"]*"?|[\[\]]|[^\s\[\]"]+')
 
 
@@ -28,7 +37,7 @@ def _parse(path: Path, text: str) -> _Block:
         elif key is None and token == "]" and len(open_blocks) > 1:
             open_blocks.pop()
         elif key is None and token[0].isalpha():
-            key = token.lower()
+            key = token.lower() if token.lower() in _STRUCTURE else token
         elif key is None or token == "]":
             raise FileError(path, f"not valid GML: {shown(token)} is out of place.", line)
         elif token == "[":
@@ -51,17 +60,27 @@ def read_gml(path: Path, text: str, reading: Reading) -> Topology:
     if len(graphs) != 1:
         raise FileError(path, "must hold exactly one `graph [ ... ]`.")
     graph = graphs[0]
-    nodes = [
-        Node(node.values.get("id"), node.values.get("label"), node.line)
-        for node in graph.blocks.get("node", [])
+    listed = [
+        (node.line, node.values.get("id"), node.values) for node in graph.blocks.get("node", [])
     ]
-    links = [
-        Link(
-            edge.values.get("source", ""),
-            edge.values.get("target", ""),
-            capacity_among(edge.values),
-            edge.line,
-        )
-        for edge in graph.blocks.get("edge", [])
+    edges = ((edge.line, edge.values) for edge in graph.blocks.get("edge", []))
+    links, traits = links_of_objects(path, edges, reading)
+    nodes, links = _by_their_labels(nodes_of_objects(path, listed, reading), links)
+    return build_topology(
+        path, nodes, links, reading, graph.values.get("directed") == "1", **traits
+    )
+
+
+def _by_their_labels(nodes: list[Node], links: list[Link]) -> tuple[list[Node], list[Link]]:
+    """networkx writes a position as the id, and the node itself as the label."""
+    label_of = {node_name(node.id): node_name(node.label) for node in nodes}
+    labels = set(label_of.values())
+    if len(labels - {""}) < len(nodes) or not (labels & set(label_of) or are_whole_numbers(labels)):
+        return nodes, links
+
+    def renamed(end: object) -> object:
+        return label_of.get(node_name(end), f"with the id {end}")
+
+    return [Node(node.label, None, node.line) for node in nodes], [
+        link._replace(source=renamed(link.source), target=renamed(link.target)) for link in links
     ]
-    return build_topology(path, nodes, links, reading, graph.values.get("directed") == "1")

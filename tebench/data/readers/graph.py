@@ -4,18 +4,21 @@ import difflib
 import re
 import statistics
 import unicodedata
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from tebench.data.readers.limits import MOST_LINKS, MOST_NODES
 from tebench.data.readers.quantities import quantity
+from tebench.data.readers.table import Table
 from tebench.data.readers.text import FileError, Reading, shown
 from tebench.errors import TebenchError
 from tebench.network.topology import Topology
 
-CAPACITY_KEYS = ("capacity", "linkspeedraw", "bandwidth", "bw", "cap", "speed")
 _WHOLE_NUMBER = re.compile(r"-?\d{1,18}")
 
 
@@ -33,18 +36,13 @@ class Link(NamedTuple):
     capacity: object = None
     line: int | None = None
     directed: bool | None = None
+    length: float | None = None
 
 
 def node_name(value: object) -> str:
     """One spelling for a node's name: 3, 3.0 and "3.0" are the same node."""
     text = unicodedata.normalize("NFC", str(value)).strip()
     return text[:-2] if text.endswith(".0") and _WHOLE_NUMBER.fullmatch(text[:-2]) else text
-
-
-def capacity_among(attributes: dict[str, object]) -> object:
-    lower_case = {str(key).strip().lower(): value for key, value in attributes.items()}
-    given = (lower_case.get(key) for key in CAPACITY_KEYS)
-    return next((value for value in given if value is not None and str(value).strip()), None)
 
 
 class NodeFinder:
@@ -77,39 +75,95 @@ class NodeFinder:
 
 
 def build_topology(
-    path: Path, nodes: Sequence[Node], links: Sequence[Link], reading: Reading, directed: bool
+    path: Path,
+    nodes: Sequence[Node],
+    links: Sequence[Link],
+    reading: Reading,
+    directed: bool | None,
+    in_bits: bool = False,
+    measure: str = "hops",
 ) -> Topology:
-    """Add up parallel links, drop self-loops and fill in missing capacities, noting each."""
+    """Add up parallel links, drop self-loops and fill in missing capacities, noting each.
+
+    ``directed`` is what the file declares, and ``measure`` what the links' lengths are.
+    """
     if len(nodes) > MOST_NODES or len(links) > MOST_LINKS:
         limit = f"The limits are {MOST_NODES:,} nodes and {MOST_LINKS:,} links."
         raise FileError(path, f"has {len(nodes):,} nodes and {len(links):,} links. {limit}")
-    ids, labels = _ordered_nodes(path, nodes)
+    ids, names = _ordered_nodes(path, nodes, reading)
     index = {name: position for position, name in enumerate(ids)}
     kept = [link for link in links if node_name(link.source) != node_name(link.target)]
+    ends = [_ends(path, link, index) for link in kept]
     merged: dict[tuple[int, int], float] = {}
-    parallel = 0
-    for link, capacity in zip(kept, _capacities(path, kept, reading), strict=True):
-        for end in (link.source, link.target):
-            if node_name(end) not in index:
-                problem = f"a link names the node {shown(end)}, which is not among the nodes."
-                raise FileError(path, f"{problem} Add the node or correct the link.", link.line)
-        tail, head = index[node_name(link.source)], index[node_name(link.target)]
-        parallel += (tail, head) in merged
-        one_way = directed if link.directed is None else link.directed
-        for ends in [(tail, head)] if one_way else [(tail, head), (head, tail)]:
-            merged[ends] = merged.get(ends, 0.0) + capacity
+    lengths: dict[tuple[int, int], float] = {}
+    parallel, capacities = 0, _capacities(path, kept, reading)
+    one_way = _which_are_one_way(path, kept, ends, directed, reading)
+    for link, pair, capacity, alone in zip(kept, ends, capacities, one_way, strict=True):
+        parallel += pair in merged
+        for way in [pair] if alone else [pair, pair[::-1]]:
+            merged[way] = merged.get(way, 0.0) + capacity
+            lengths[way] = max(lengths.get(way, 0.0), link.length or 0.0)
     if not 0 < sum(merged.values()) < 1e100:
         raise FileError(path, "has no link with a usable capacity. Is it a topology file?")
     if parallel:
         reading.note(f"{path.name}: {parallel} parallel link(s) added to their twins' capacity.")
     if len(kept) < len(links):
         reading.note(f"{path.name}: {len(links) - len(kept)} self-loop(s) dropped.")
-    topology = Topology.from_links(labels or ids, merged)
-    return replace(topology, aliases=tuple(ids)) if labels else topology
+    length = np.array([lengths[way] for way in sorted(merged)])
+    return replace(
+        Topology.from_links(names, merged),
+        aliases=() if names == ids else tuple(ids),
+        in_bits=in_bits,
+        length=length if length.any() else None,
+        measure=measure if length.any() else "hops",
+    )
 
 
-def _ordered_nodes(path: Path, nodes: Sequence[Node]) -> tuple[list[str], list[str]]:
-    """Ids, in numeric order if all are whole numbers; and labels, if they can serve as names."""
+def _ends(path: Path, link: Link, index: dict[str, int]) -> tuple[int, int]:
+    for end in (link.source, link.target):
+        if node_name(end) not in index:
+            problem = f"a link names the node {shown(end)}, which is not among the nodes."
+            raise FileError(path, f"{problem} Add the node or correct the link.", link.line)
+    return index[node_name(link.source)], index[node_name(link.target)]
+
+
+def _which_are_one_way(
+    path: Path,
+    links: Sequence[Link],
+    ends: list[tuple[int, int]],
+    declared: bool | None,
+    reading: Reading,
+) -> list[bool]:
+    """A link that is listed both ways is its two directions, and any other runs both ways.
+
+    Only in a graph that calls itself undirected are a few reversed links parallel cables.
+    """
+    if reading.directed or (declared and reading.directed is None):
+        return [reading.directed or link.directed is not False for link in links]
+    listed = set(ends)
+    twinned = [pair[::-1] in listed for pair in ends]
+    if reading.directed is False:
+        return twinned
+    open_ = [twin for link, twin in zip(links, twinned, strict=True) if link.directed is None]
+    if declared is False and not all(open_):
+        if any(open_) and reading.lists_fields:
+            fix = "--undirected takes them as one link's two directions"
+            reading.note_on(path, f"links listed both ways are taken as parallel cables; {fix}.")
+        return [bool(link.directed) for link in links]
+    if any(open_) and reading.lists_fields:
+        reading.note_on(path, "a link listed both ways is taken as its two directions.")
+    if not all(open_) and reading.lists_fields:
+        reading.note_on(path, "a link listed once runs in both directions (--directed says not).")
+    return [
+        t if link.directed is None else link.directed
+        for link, t in zip(links, twinned, strict=True)
+    ]
+
+
+def _ordered_nodes(
+    path: Path, nodes: Sequence[Node], reading: Reading
+) -> tuple[list[str], list[str]]:
+    """Ids, in numeric order if all are whole numbers; and names: labels, where those can be."""
     labelled: dict[str, str] = {}
     for node in nodes:
         name = "" if node.id is None else node_name(node.id)
@@ -117,12 +171,33 @@ def _ordered_nodes(path: Path, nodes: Sequence[Node]) -> tuple[list[str], list[s
             problem = f"the node {shown(name)} is listed twice" if name else "a node has no id"
             raise FileError(path, f"{problem}. Give each node its own id.", node.line)
         labelled[name] = "" if node.label is None else node_name(node.label)
-    ids = list(labelled)
-    if all(_WHOLE_NUMBER.fullmatch(name) for name in ids):
-        ids.sort(key=int)
-    labels = [labelled[name] for name in ids]
-    distinct = all(labels) and len({*labels, *ids}) == 2 * len(ids)
-    return ids, labels if distinct else []
+    ids = sorted(labelled, key=int) if are_whole_numbers(labelled) else list(labelled)
+    uses = Counter(labelled.values())
+    unclear = {
+        label
+        for id_, label in labelled.items()
+        if label and label != id_ and (uses[label] > 1 or label in labelled)
+    }
+    if unclear and reading.lists_fields:
+        problem = f"{len(unclear)} label(s), such as {shown(min(unclear))}, could mean two nodes"
+        reading.note_on(path, f"{problem}; those nodes go by their ids.")
+    return ids, [id_ if labelled[id_] in unclear else labelled[id_] or id_ for id_ in ids]
+
+
+def are_whole_numbers(names: Iterable[str]) -> bool:
+    return all(map(_WHOLE_NUMBER.fullmatch, names))
+
+
+def nodes_of_objects(
+    path: Path, objects: Sequence[tuple[int, object, Mapping[Any, object]]], reading: Reading
+) -> list[Node]:
+    """From (line, id, attributes), each labelled by its name field."""
+    table = Table.of_objects(path, ((line, named) for line, _, named in objects), ["name"], reading)
+    labels = table.cells(table.found["name"][0]) if table.found else [""] * len(objects)
+    pairs = zip(objects, labels, strict=True)
+    return [
+        Node(label or None if id_ is None else id_, label, line) for (line, id_, _), label in pairs
+    ]
 
 
 def _capacities(path: Path, links: Sequence[Link], reading: Reading) -> list[float]:

@@ -2,7 +2,9 @@
 
 from pathlib import Path
 
-from tebench.data.readers.graph import Link, Node, build_topology, capacity_among
+from tebench.data.readers.fields import ENDS
+from tebench.data.readers.graph import build_topology, nodes_of_objects
+from tebench.data.readers.links import links_of_objects
 from tebench.data.readers.text import FileError, Reading
 from tebench.data.readers.xml_tree import Element
 from tebench.network.topology import Topology
@@ -24,19 +26,21 @@ def read_graphml(path: Path, root: Element, reading: Reading) -> Topology:
         given = ((data.attributes.get("key", ""), data.text) for data in element.all("data"))
         return {names.get(key, key): text for key, text in given}
 
-    nodes = [
-        Node(node.attributes.get("id"), values(node).get("label"), node.line)
-        for node in graphs[0].all("node")
+    listed = [
+        (node.line, node.attributes.get("id"), values(node)) for node in graphs[0].all("node")
     ]
-    links = [
-        Link(
-            edge.attributes.get("source", ""),
-            edge.attributes.get("target", ""),
-            capacity_among(link_defaults | values(edge)),
-            edge.line,
-            {"true": True, "false": False}.get(edge.attributes.get("directed", "")),
-        )
-        for edge in graphs[0].all("edge")
-    ]
-    directed = graphs[0].attributes.get("edgedefault") == "directed"
-    return build_topology(path, nodes, links, reading, directed)
+    edges = graphs[0].all("edge")
+    objects = (
+        (edge.line, link_defaults | values(edge) | {end: edge.attributes.get(end) for end in ENDS})
+        for edge in edges
+    )
+    links, traits = links_of_objects(path, objects, reading)
+    if len(links) == len(edges):  # Otherwise reverse capacities have set the directions.
+        own = ({"true": True, "false": False}.get(e.attributes.get("directed", "")) for e in edges)
+        links = [link._replace(directed=kind) for link, kind in zip(links, own, strict=True)]
+    directed = {"directed": True, "undirected": False}.get(
+        graphs[0].attributes.get("edgedefault", "")
+    )
+    return build_topology(
+        path, nodes_of_objects(path, listed, reading), links, reading, directed, **traits
+    )

@@ -1,62 +1,87 @@
 """A table of links: source, target and, if known, capacity."""
 
+import ast
+import re
 from pathlib import Path
 
-from tebench.data.readers.graph import CAPACITY_KEYS, Link, Node, build_topology, node_name
-from tebench.data.readers.table import (
-    SOURCE,
-    TARGET,
-    Table,
+from tebench.data.readers.delimited import (
     find_table,
     first_rows,
-    rows_of,
-    table_of,
+    headerless_table,
+    without_comments,
 )
-from tebench.data.readers.text import FileError, Reading
+from tebench.data.readers.graph import Link, Node, build_topology, node_name
+from tebench.data.readers.links import LINK_ROLES, Links, links_of_objects, links_of_table
+from tebench.data.readers.quantities import is_quantity
+from tebench.data.readers.text import FileError, Reading, content_lines
 from tebench.network.topology import Topology
 
-ROLES = {"source": SOURCE, "target": TARGET, "capacity": (*CAPACITY_KEYS, "rate", "bitrate", "bps")}
+_WITH_ATTRIBUTES = re.compile(r"([^\s,]+)[\s,]+([^\s,]+)[\s,]+(\{.{0,2000}\})")
 
 
-def read_link_list(path: Path, text: str, reading: Reading) -> Topology:
-    table = find_table(path, text, ROLES, ("source", "target")) or _without_header(path, text)
-    ends = [list(map(node_name, table.names(role))) for role in ("source", "target")]
-    given = [row for row, cell in enumerate(table.columns.get("capacity", [])) if cell]
-    capacities = dict(zip(given, table.quantities("capacity", reading, given), strict=True))
-    rows = enumerate(zip(*ends, table.lines, strict=True))
+def read_link_list(path: Path, text: str, reading: Reading) -> Topology | None:
+    """None if the text is no list of links."""
+    found = _of_networkx(path, text, reading) or _of_table(path, text, reading)
+    if found is None:
+        return None
     links = [
-        Link(source, target, capacities.get(row), line) for row, (source, target, line) in rows
+        link._replace(source=node_name(link.source), target=node_name(link.target))
+        for link in found.links
     ]
     names = dict.fromkeys(str(end) for link in links for end in (link.source, link.target))
     _note_near_twins(path, list(names), reading)
-    directed = _is_directed(path, links, reading) if reading.directed is None else reading.directed
-    return build_topology(path, [Node(name) for name in names], links, reading, directed)
+    if reading.directed is None:
+        _require_one_kind_of_line(path, links)
+    return build_topology(path, list(map(Node, names)), links, reading, None, **found.traits)
 
 
-def _without_header(path: Path, text: str) -> Table:
-    for delimiter, position, cells in first_rows(path, text):
-        if not position and len(cells) == 3 and cells[2][:1].isdigit():
-            places = {role: place for place, role in enumerate(ROLES)}
-            return table_of(path, delimiter, list(rows_of(path, text, delimiter)), places, 3, {})
-    raise FileError(
-        path,
-        "no header names the links' two ends. Start a link list with `source,target,capacity`. "
-        "Node-link JSON, GraphML, GML, SNDlib and REPETITA files are read too.",
-    )
+def _of_table(path: Path, text: str, reading: Reading) -> Links | None:
+    if table := find_table(path, text, LINK_ROLES, reading):
+        return links_of_table(table)
+    for delimiter, rows in first_rows(path, text):
+        data = [cells for _, cells in without_comments(rows, delimiter)] or [[]]
+        width, ends = len(data[0]), [end for cells in data for end in cells[:2]]
+        only_ends = {*map(len, data)} == {2} and len({*ends}) < len(ends)
+        by_place = width > 2 and any(
+            name[:1] == "#" for name in reading.columns.get("capacity", ())
+        )
+        if only_ends or by_place or (width == 3 and is_quantity(data[0][2])):
+            names = ["source", "target", "capacity", *[""] * width][:width]
+            return links_of_table(
+                headerless_table(path, text, delimiter, names, LINK_ROLES, reading)
+            )
+    return None
 
 
-def _is_directed(path: Path, links: list[Link], reading: Reading) -> bool:
-    """One-way lines if every link is listed in both directions; two-way if none is."""
-    lines = {(link.source, link.target): link.line for link in links if link.source != link.target}
+def _of_networkx(path: Path, text: str, reading: Reading) -> Links | None:
+    """``a b {'capacity': 10}``, as `write_edgelist` gives."""
+    objects = []
+    for line, content in content_lines(text):
+        match = _WITH_ATTRIBUTES.fullmatch(content)
+        if not match and not objects:
+            return None
+        try:
+            assert match
+            objects.append(
+                (line, ast.literal_eval(match[3]) | {"source": match[1], "target": match[2]})
+            )
+        except (AssertionError, SyntaxError, ValueError, TypeError, RecursionError):
+            raise FileError(path, "expected `a b {'capacity': 10}`. Is it cut off?", line) from None
+    return links_of_objects(path, objects, reading)
+
+
+def _require_one_kind_of_line(path: Path, links: list[Link]) -> None:
+    lines = {
+        (link.source, link.target): link.line
+        for link in links
+        if link.source != link.target and link.directed is None
+    }
     lone = [line for (source, target), line in lines.items() if (target, source) not in lines]
     if 0 < len(lone) < len(lines):
         problem = "this link is listed in one direction, but others are listed in both."
         raise FileError(
             path, f"{problem} Say what a line is with --directed or --undirected.", lone[0]
         )
-    if lone:
-        reading.note(f"{path.name}: each line is a link in both directions (--directed says not).")
-    return not lone
 
 
 def _note_near_twins(path: Path, names: list[str], reading: Reading) -> None:

@@ -35,11 +35,14 @@ def check_demands(path: Path, demands: np.ndarray) -> np.ndarray:
     return demands.astype(np.float64, copy=False)
 
 
+def holds_matrices(shape: tuple[int, ...], nodes: int) -> bool:
+    square = len(shape) in (2, 3) and shape[-2:] == (nodes, nodes)
+    return all(shape) and (square or (len(shape) in (1, 2) and shape[-1] == nodes * nodes))
+
+
 def as_matrices(path: Path, array: np.ndarray, nodes: int) -> np.ndarray:
     """``[T, N, N]`` from that shape, or from ``[N, N]``, ``[T, N * N]`` or ``[N * N]``."""
-    square = array.ndim in (2, 3) and array.shape[-2:] == (nodes, nodes)
-    flat = array.ndim in (1, 2) and array.shape[-1] == nodes * nodes
-    if not (square or flat) or not array.size:
+    if not holds_matrices(array.shape, nodes):
         wanted = (
             f"The topology has {nodes} nodes, so it must be ({nodes}, "
             f"{nodes}) or (T, {nodes}, {nodes})."
@@ -49,9 +52,17 @@ def as_matrices(path: Path, array: np.ndarray, nodes: int) -> np.ndarray:
 
 
 def is_hist(text: str, nodes: int) -> bool:
-    """Whether the first line is a whole matrix, as numbers between spaces."""
-    fields = next(content_lines(text[: 100 * nodes**2 + 10_000]), (0, ""))[1].split()
+    """Whether the first line is a whole matrix, as plain numbers."""
+    line = next(content_lines(text[: 100 * nodes**2 + 10_000]), (0, ""))[1]
+    fields = _numbers_in(line)
     return len(fields) == nodes**2 and all(re.fullmatch(r"[\d.eE+-]+", field) for field in fields)
+
+
+def _numbers_in(line: str) -> list[str]:
+    """Commas part numbers only where nothing else does."""
+    if ";" in line or ("," in line and len(line.replace(", ", ",").split()) == 1):
+        return [field.strip() for field in line.rstrip(",;").split(";" if ";" in line else ",")]
+    return line.split()
 
 
 def read_hist(path: Path, text: str, nodes: int) -> np.ndarray:
@@ -61,7 +72,7 @@ def read_hist(path: Path, text: str, nodes: int) -> np.ndarray:
         raise FileError(path, "holds no matrices.")
     matrices = empty_matrices(path, len(lines), nodes)
     for row, (number, line) in zip(matrices.reshape(-1, nodes * nodes), lines, strict=True):
-        fields = line.split()
+        fields = _numbers_in(line)
         if len(fields) != len(row):
             problem = f"has {len(fields):,} numbers, but {nodes} nodes need {len(row):,}."
             raise FileError(path, f"{problem} Is it cut off, or for another topology?", number)

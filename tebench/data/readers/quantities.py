@@ -8,7 +8,18 @@ from pathlib import Path
 from tebench.data.readers.text import FileError, Reading, shown
 
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12, "p": 1e15}
-_UNIT = re.compile(r"([kmgtp]?)(|be?|bps|b/s|bits?(?:/s(?:ec)?)?|bytes?/s(?:ec)?)", re.IGNORECASE)
+_UNIT = re.compile(
+    r"([kmgtp]i?)?(|be?|bps|b/s|bits?(?:/s(?:ec)?)?|(?:byte|octet)s?/s(?:ec)?)", re.IGNORECASE
+)
+_VOLUME = re.compile(r"(?i:[kmgtp]i?)?(B|(?i:bytes?|octets?|bits))")
+_RATE_IN_WORDS = re.compile(
+    r"(?<![\w.,<>-])(?:(\d+) ?[x*] ?)?(\d+(?:\.\d+)?) ?([kmgt])(?:b?e|bps|b(?:its?)?(?:/s)?)?\b",
+    re.IGNORECASE,
+)
+_CARRIER = re.compile(r"\b(OC|STM|DS|T|E)[- ]?(\d{1,3})c?\b")
+_CARRIER_UNITS = {"OC": 51.84e6, "STM": 155.52e6}
+_CARRIERS = {"T1": 1.544e6, "DS1": 1.544e6, "E1": 2.048e6, "E3": 34.368e6}
+_CARRIERS |= {"T3": 44.736e6, "DS3": 44.736e6}
 _NUMBER = re.compile(r"\+?([\d.,][\d.,'’\s]*(?:[eE][+-]?\d+)?)\s*([A-Za-z/]*)")  # noqa: RUF001
 _GROUPING = re.compile(r"(?<=\d)['’\s](?=\d{3}(?!\d))")  # noqa: RUF001
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
@@ -21,9 +32,41 @@ def unit_factor(unit: str) -> float | None:
     match = _UNIT.fullmatch(unit)
     if not match:
         return None
-    prefix, base = match.groups()
-    in_bytes = base.lower().startswith("byte") or base in ("B/s", "Bps")
-    return _PREFIXES[prefix.lower()] * (8 if in_bytes else 1)
+    prefix, base = (match[1] or "").lower(), match[2]
+    in_bytes = base.lower().startswith(("byte", "octet")) or base in ("B/s", "Bps")
+    size = 1024.0 ** list(_PREFIXES).index(prefix[0]) if len(prefix) == 2 else _PREFIXES[prefix]
+    return size * (8 if in_bytes else 1)
+
+
+def is_volume(unit: str) -> bool:
+    """Whether this is an amount of data, and not an amount a second."""
+    return bool(_VOLUME.fullmatch(unit))
+
+
+def unit_in(cell: str) -> str:
+    """``"2.5 Gbps"`` → ``"Gbps"``."""
+    match = None if cell[-1:].isdigit() or len(cell) > 100 else _NUMBER.fullmatch(cell)
+    return match[2] if match else ""
+
+
+def is_quantity(cell: str) -> bool:
+    match = len(cell) < 100 and _NUMBER.fullmatch(cell.removeprefix("-"))
+    return bool(match) and any(map(str.isdigit, cell)) and unit_factor(unit_in(cell)) is not None
+
+
+def speed_in_words(label: str) -> float | None:
+    """The one speed in a label such as ``45 Mbps DS-3`` or ``2x10GE``; None for a range."""
+    if re.search(r"[<>]|\d\s*(-|to)\s*\d", label):
+        return None
+    stated = {
+        int(count or 1) * float(number) * _PREFIXES[prefix.lower()]
+        for count, number, prefix in _RATE_IN_WORDS.findall(label)
+    }
+    speeds = stated or {
+        _CARRIERS.get(kind + level) or _CARRIER_UNITS.get(kind, 0) * int(level)
+        for kind, level in _CARRIER.findall(label)
+    }
+    return speeds.pop() or None if len(speeds) == 1 else None
 
 
 def quantity(value: object, what: str, path: Path, line: int | None = None) -> float:

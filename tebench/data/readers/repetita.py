@@ -4,7 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from tebench.data.readers.graph import Link, Node, build_topology
+from tebench.data.readers.graph import Node, build_topology
+from tebench.data.readers.links import links_of_objects
 from tebench.data.readers.matrices import empty_matrices
 from tebench.data.readers.quantities import quantity
 from tebench.data.readers.text import FileError, Reading, content_lines, shown
@@ -36,8 +37,12 @@ def _section(path: Path, text: str, name: str) -> Rows:
 def read_graph(path: Path, text: str, reading: Reading) -> Topology:
     named = enumerate(_section(path, text, "NODES"))
     nodes = [Node(position, row[0], line) for position, (line, row) in named]
-    links = [Link(row[1], row[2], row[4], line) for line, row in _section(path, text, "EDGES")]
-    return build_topology(path, nodes, links, reading, directed=True)
+    names = ("label", "source", "target", "metric", "capacity", "delay")
+    edges = (
+        (line, dict(zip(names, row, strict=True))) for line, row in _section(path, text, "EDGES")
+    )
+    links, traits = links_of_objects(path, edges, reading)
+    return build_topology(path, nodes, links, reading, True, **traits)
 
 
 def read_demands(path: Path, text: str, nodes: int) -> np.ndarray:

@@ -9,21 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from tebench.data.dataset import Snapshots
+from tebench.data.readers.delimited import find_table
+from tebench.data.readers.fields import ENDS
 from tebench.data.readers.graph import NodeFinder
 from tebench.data.readers.json_tree import objects_under, parse_json
 from tebench.data.readers.quantities import quantity
-from tebench.data.readers.table import SOURCE, TARGET, find_table
-from tebench.data.readers.text import FileError, read_text
+from tebench.data.readers.text import FileError, Reading, read_text
 from tebench.data.readers.tunnels import links_along, split_at_hyphens
 from tebench.network.finding import MAX_K
 from tebench.network.paths import Paths
 
-ROLES = {
-    "source": SOURCE,
-    "target": TARGET,
-    "path": ("path", "route", "tunnel", "hops"),
-    "ratio": ("ratio", "splitratio", "split", "share", "fraction", "weight"),
-}
+ROLES = (*ENDS, "path", "ratio")
 SUM_TOLERANCE = 0.011
 """Lets ratios that were rounded to two places, like 0.33 three times, through."""
 _NAME = re.compile(r"(?:\\.|[^\\>])+", re.DOTALL)
@@ -62,14 +58,14 @@ def split_path(text: str, nodes: NodeFinder) -> list[str]:
 
 
 def read_routes(
-    path: Path, snapshots: Snapshots, sends_all: bool = True
+    path: Path, snapshots: Snapshots, sends_all: bool = True, reading: Reading | None = None
 ) -> tuple[Paths, np.ndarray]:
     """The candidate paths, with any that the file adds, and ``[P, K]`` ratios over them."""
     known, topology = snapshots.paths, snapshots.paths.topology
     nodes = NodeFinder(topology, path)
     ratios: dict[tuple[int, int], dict[tuple[int, ...], float]] = {}
     lines: dict[tuple[int, int], int] = {}
-    for route in _routes(path, nodes):
+    for route in _routes(path, nodes, reading or Reading()):
         pair = (nodes.index(route.source, route.line), nodes.index(route.target, route.line))
         stops = [nodes.index(stop, route.line) for stop in route.stops]
         links, of_pair = (
@@ -120,7 +116,7 @@ def _check_sums(
             )
 
 
-def _routes(path: Path, nodes: NodeFinder) -> Iterator[_Route]:
+def _routes(path: Path, nodes: NodeFinder, reading: Reading) -> Iterator[_Route]:
     text = read_text(path)
     if text.lstrip().startswith(("{", "[")):
         content = parse_json(path, text)
@@ -142,7 +138,7 @@ def _routes(path: Path, nodes: NodeFinder) -> Iterator[_Route]:
                 item.line,
             )
         return
-    table = find_table(path, text, ROLES, list(ROLES))
+    table = find_table(path, text, ROLES, reading)
     if table is None:
         raise FileError(
             path, "no header was recognised. Start the file with `source,target,path,ratio`."
@@ -156,6 +152,7 @@ def _routes(path: Path, nodes: NodeFinder) -> Iterator[_Route]:
         cells,
         table.lines,
     )
+    table.describe()
     for source, target, route, cell, line in zip(*columns, strict=True):
         ratio = quantity(cell.removesuffix("%"), "ratio", path, line) / (
             100 if cell.endswith("%") else 1

@@ -38,10 +38,7 @@ class Network(NamedTuple):
     demands: list[Demand]
 
 
-def from_xml(path: Path, root: Element) -> Network:
-    if root.tag != "network":
-        raise FileError(path, f"<{root.tag}> is not SNDlib's <network>.", root.line)
-
+def from_xml(root: Element) -> Network:
     def cable(link: Element) -> Cable:
         installed = next((m.text_of("capacity") for m in link.all("preInstalledModule")), "0")
         modules = [m.text_of("capacity") for m in link.all("additionalModules", "addModule")]
@@ -99,7 +96,7 @@ def _native_entries(path: Path, text: str) -> Iterator[tuple[str, int, str]]:
 
 
 def topology_of(path: Path, network: Network, reading: Reading) -> Topology:
-    """Links run both ways, at their installed capacity or else that of their largest module."""
+    """A link has its installed capacity or else that of their largest module."""
     links = []
     for cable in network.cables:
         installed, *modules = (
@@ -110,7 +107,7 @@ def topology_of(path: Path, network: Network, reading: Reading) -> Topology:
             reading.note(f"{path.name}: some links have no installed capacity; {rule}.")
             installed = max(modules)
         links.append(Link(cable.source, cable.target, installed or None, cable.line))
-    return build_topology(path, network.nodes, links, reading, directed=False)
+    return build_topology(path, network.nodes, links, reading, directed=None)
 
 
 def matrix_of(path: Path, network: Network, topology: Topology, reading: Reading) -> np.ndarray:

@@ -1,52 +1,24 @@
-"""CSV and TSV as spreadsheets save them: finding the delimiter, the header and the columns."""
+"""Rows of named fields, from a text table or from the objects of a graph format."""
 
-import csv
-import io
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from tebench.data.readers.quantities import column_of_quantities, decimal_mark, unit_factor
+from tebench.data.readers.fields import ROLES, Field, assign, is_chosen
+from tebench.data.readers.quantities import (
+    column_of_quantities,
+    decimal_mark,
+    is_quantity,
+    is_volume,
+    quantity,
+    unit_factor,
+    unit_in,
+)
 from tebench.data.readers.text import FileError, Reading, shown
 
-DELIMITERS = ",;\t|"
-HEADER_WITHIN = 30
-SOURCE = (
-    "source",
-    "src",
-    "from",
-    "origin",
-    "ingress",
-    "start",
-    "tail",
-    "a",
-    "node1",
-    "aend",
-    "s",
-    "u",
-)
-TARGET = (
-    "target",
-    "dst",
-    "dest",
-    "destination",
-    "to",
-    "egress",
-    "sink",
-    "end",
-    "head",
-    "b",
-    "z",
-    "node2",
-    "bend",
-    "zend",
-    "d",
-    "t",
-    "v",
-)
-_FILLER = re.compile(r"nodes?|routers?|sites?|name|id|link|total|in")
+CELLS_AS_EVIDENCE = 50
+UNUSED_SHOWN = 12
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 Row = tuple[int, list[str]]
@@ -61,130 +33,140 @@ def unprotected(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
-def rows_of(path: Path, text: str, delimiter: str) -> Iterator[Row]:
-    """Rows with content, trimmed, each with its line number."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for row in reader:
-            cells = [cell.strip() for cell in row]
-            if any(cells):
-                yield reader.line_num, cells
-    except csv.Error as error:
-        raise FileError(path, f"not a valid table: {error}.", reader.line_num) from None
+class Rates(NamedTuple):
+    """None for an empty cell. With ``in_bits`` they are bit/s, or with ``are_volumes`` bits."""
+
+    values: list[float | None]
+    in_bits: bool
+    are_volumes: bool
 
 
-def first_rows(path: Path, text: str) -> Iterator[tuple[str, int, list[str]]]:
-    """The rows that could be the header, under each delimiter, with their places among the rows."""
-    start = "\n".join(text.split("\n", 4 * HEADER_WITHIN)[: 4 * HEADER_WITHIN])
-    for delimiter in filter(start.__contains__, DELIMITERS):
-        for position, (_, cells) in enumerate(
-            islice(rows_of(path, start, delimiter), HEADER_WITHIN)
-        ):
-            yield delimiter, position, cells
-
-
-def _heading(cell: str) -> tuple[str, float | None]:
-    """``"Link Capacity (Gbps)"`` → ``("capacity", 1e9)``."""
-    words = re.findall(r"[^\W_]+(?:/\w+)?", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", cell))
-    factor = unit_factor(words[-1]) if len(words) > 1 and len(words[-1]) > 1 else None
-    words = [word.lower() for word in (words[:-1] if factor else words)]
-    if any(word.isdigit() or len(word) == 1 for word in words) and not words[-1].isalpha():
-        return "".join(words), factor
-    return "".join(word for word in words if not _FILLER.fullmatch(word)), factor
-
-
-@dataclass(frozen=True)
 class Table:
-    """The rows under a header, by the roles of their columns."""
+    """``found`` holds each role's fields. With no ``delimiter``, the decimal mark is the point."""
 
-    path: Path
-    delimiter: str
-    lines: list[int]
-    columns: dict[str, list[str]]
-    units: dict[str, float]
+    def __init__(
+        self,
+        path: Path,
+        names: Sequence[str],
+        rows: list[Row],
+        roles: Sequence[str],
+        reading: Reading,
+        delimiter: str = "",
+    ) -> None:
+        self.path, self.rows, self.reading, self.delimiter = path, rows, reading, delimiter
+        self.fields = [Field.of(*named) for named in enumerate(names)]
+        self.lines = [line for line, _ in rows]
+        self.found = assign(path, self.fields, roles, reading, self._first_cells)
+        self.uses: dict[Field, str] = {}
+        self.is_described = False
+
+    @classmethod
+    def of_objects(
+        cls,
+        path: Path,
+        objects: Iterable[tuple[int, Mapping[Any, object]]],
+        roles: Sequence[str],
+        reading: Reading,
+    ) -> "Table":
+        """From (line, attributes). Keys that differ only in case are one field."""
+        names: dict[str, str] = {}
+        keyed = []
+        for line, attributes in objects:
+            cells = {}
+            for key, value in attributes.items():
+                name = names.setdefault(str(key).strip().casefold(), str(key).strip())
+                cells[name] = "" if value is None else str(value).strip()
+            keyed.append((line, cells))
+        rows = [(line, [cells.get(name, "") for name in names.values()]) for line, cells in keyed]
+        return cls(path, list(names.values()), rows, roles, reading)
+
+    def cells(self, field: Field, rows: int | None = None) -> list[str]:
+        place = field.place
+        return [cells[place] if place < len(cells) else "" for _, cells in self.rows[:rows]]
+
+    def _first_cells(self, field: Field) -> list[str]:
+        return self.cells(field, CELLS_AS_EVIDENCE)
 
     def filled(self, role: str) -> list[str]:
-        for line, cell in zip(self.lines, self.columns[role], strict=True):
-            if not cell:
-                raise FileError(
-                    self.path, f"the {role} is empty. Fill it in or remove the row.", line
-                )
-        return self.columns[role]
+        if role not in self.found:
+            raise FileError(self.path, f"no field is known to be the {role}. {self.choice(role)}")
+        cells = self.cells(self.found[role][0])
+        self.uses[self.found[role][0]] = role
+        if not all(cells):
+            line = self.lines[cells.index("")]
+            raise FileError(self.path, f"the {role} is empty. Fill it in or remove the row.", line)
+        return cells
 
     def names(self, role: str) -> list[str]:
-        return [unprotected(cell) for cell in self.filled(role)]
+        cells = self.filled(role)
+        return list(map(unprotected, cells)) if self.delimiter else cells
 
-    def quantities(
-        self, role: str, reading: Reading, rows: Sequence[int] | None = None
+    def rates(self, role: str, volumes_count: bool = False) -> Rates:
+        """The role's first field. In a graph format, the next fills in where an object lacks it."""
+        values: list[float | None] = [None] * len(self.rows)
+        units: set[str] = set()
+        for field in self.found.get(role, [])[: 1 if self.delimiter else None]:
+            cells = self._with_units(field, role)
+            rows = [row for row, cell in enumerate(cells) if cell and values[row] is None]
+            if not rows or (any(values) and field.stem not in ROLES[role].names.split()):
+                continue
+            own = {unit_in(cells[row]) or field.unit for row in rows} - {""}
+            numbers = self._numbers([cells[row] for row in rows], rows, field, role, volumes_count)
+            for row, number in zip(rows, numbers, strict=True):
+                values[row] = number
+            own = own or ({"bit/s"} if field.stem.endswith("speedraw") else set())
+            self.uses[field] = f"{role}, in {' and '.join(sorted(own)) or 'no stated unit'}"
+            units |= own
+        volumes = set(filter(is_volume, units)) if volumes_count else set()
+        if volumes and volumes != units:
+            raise FileError(self.path, f"the {role} mixes volumes and rates. Use one of them.")
+        return Rates(values, bool(units), bool(volumes))
+
+    def _with_units(self, field: Field, role: str) -> list[str]:
+        """The cells, each followed by its row's unit if a field gives that."""
+        cells, givers = self.cells(field), self.found.get("unit", [])
+        stems = {other.stem for other in self.fields if other.stem and other not in givers}
+        for units in givers:
+            of_role = units.stem not in stems and units.stem in ("", *ROLES[role].names.split())
+            if units.stem == field.stem or of_role or is_chosen(units, "unit", self.reading):
+                self.uses[units] = "unit"
+                pairs = zip(cells, self.cells(units), strict=True)
+                return [f"{cell} {unit}" if cell[-1:].isdigit() else cell for cell, unit in pairs]
+        return cells
+
+    def _numbers(
+        self, cells: list[str], rows: list[int], field: Field, role: str, volumes_count: bool
     ) -> list[float]:
-        """The column's numbers, in all rows or in ``rows``."""
-        cells = self.filled(role) if rows is None else [self.columns[role][row] for row in rows]
-        lines = self.lines if rows is None else [self.lines[row] for row in rows]
-        if role in self.units:
-            reading.note(
-                f"{self.path.name}: the {role} column is converted to bit/s by its header."
-            )
-        decimal = decimal_mark(cells, lines, self.delimiter, self.path, reading)
-        return column_of_quantities(
-            cells, lines, role, self.path, decimal, self.units.get(role, 1.0)
-        )
+        unit, lines = field.unit, [self.lines[row] for row in rows]
+        cells = [cell.strip() for cell in cells]
+        if volumes_count or unit_factor(unit) is None:
+            unit += "/s" * is_volume(unit)
+            cells = [f"{cell}/s" if is_volume(unit_in(cell)) else cell for cell in cells]
+        factor = unit_factor(unit) or 1.0
+        if self.delimiter:
+            decimal = decimal_mark(cells, lines, self.delimiter, self.path, self.reading)
+            return column_of_quantities(cells, lines, role, self.path, decimal, factor)
+        return [
+            quantity(cell, role, self.path, line) * (1 if unit_in(cell) else factor)
+            for cell, line in zip(cells, lines, strict=True)
+        ]
 
+    def choice(self, role: str) -> str:
+        """The fields that are free to fill a role, and how to choose one."""
+        taken = {fields[0] for other, fields in self.found.items() if other != "label"}
+        free = [field for field in self.fields if field.name and field not in taken]
+        if ROLES[role].is_rate:
+            free = [field for field in free if any(map(is_quantity, self._first_cells(field)))]
+        names = " or ".join(shown(field.name) for field in free[:UNUSED_SHOWN])
+        return f"If it is {names}, say so with --column {role}=NAME." if free else ""
 
-def find_table(
-    path: Path, text: str, roles: Mapping[str, Sequence[str]], required: Sequence[str]
-) -> Table | None:
-    """The table under the first row that names all ``required`` roles; None if no row does."""
-    for delimiter, position, cells in first_rows(path, text):
-        headings = [_heading(cell) for cell in cells]
-        places = _places([name for name, _ in headings], roles)
-        if all(role in places for role in required):
-            (line, _), *body = islice(rows_of(path, text, delimiter), position, None)
-            for role, place in places.items():
-                if [name for name, _ in headings].count(headings[place][0]) > 1:
-                    raise FileError(path, f"two columns could be the {role}. Remove one.", line)
-            units = {role: unit for role, place in places.items() if (unit := headings[place][1])}
-            # Files joined end to end repeat their header.
-            body = [row for row in body if row[1] != cells]
-            return table_of(path, delimiter, body, places, len(cells), units)
-    return None
-
-
-def _places(names: list[str], roles: Mapping[str, Sequence[str]]) -> dict[str, int]:
-    """Each role takes the free column with the earliest of its synonyms."""
-    places: dict[str, int] = {}
-    for role, synonyms in roles.items():
-        free = (names.index(name) for name in synonyms if name in names)
-        if (place := next((p for p in free if p not in places.values()), None)) is not None:
-            places[role] = place
-    return places
-
-
-def table_of(
-    path: Path,
-    delimiter: str,
-    body: list[Row],
-    places: dict[str, int],
-    width: int,
-    units: dict[str, float],
-) -> Table:
-    body = [
-        (line, cells)
-        for line, cells in body
-        if not (cells[0].startswith("#") and not any(cells[1:]))
-    ]
-    if not body:
-        raise FileError(path, "has a header but no rows.")
-    needed = max(places.values()) + 1
-    for line, cells in body:
-        if len(cells) < needed:
-            problem = f"has {len(cells)} of the {width} fields: {shown(delimiter.join(cells))}."
-            raise FileError(
-                path, f"{problem} Is the file cut off, or is this not a data row?", line
-            )
-        if any(cells[width:]):
-            fix = f"Put quotes around a value that holds {delimiter!r}."
-            raise FileError(
-                path, f"has {len(cells)} fields, but the header has {width}. {fix}", line
-            )
-    columns = {role: [cells[place] for _, cells in body] for role, place in places.items()}
-    return Table(path, delimiter, [line for line, _ in body], columns, units)
+    def describe(self) -> None:
+        """Note which field became what, and which went unused."""
+        if self.is_described or not self.reading.lists_fields:
+            return
+        used = "; ".join(f"{shown(f.name)} is the {use}" for f, use in sorted(self.uses.items()))
+        unused = [
+            shown(field.name) for field in self.fields if field.name and field not in self.uses
+        ]
+        listed = ", ".join(unused[:UNUSED_SHOWN]) + ", ..." * (len(unused) > UNUSED_SHOWN)
+        self.reading.note_on(self.path, f"{used}." + f" Unused: {listed}." * bool(unused))

@@ -4,7 +4,7 @@ import codecs
 import re
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from tebench.data.readers.limits import MOST_FILE_BYTES
@@ -26,7 +26,14 @@ class FileError(TebenchError):
 
 @dataclass
 class Reading:
-    """The user's answers to what a file can leave open, and notes on what was assumed."""
+    """The user's answers to what a file can leave open, and notes on what was assumed.
+
+    Attributes:
+        columns: for a role, the names of the fields that the user chose for it.
+        roles_found: those of them that some file had.
+        capacity_unit: the unit, if a field that is named by it alone gave the capacities.
+        first_test: where the traffic's own part named ``test`` begins.
+    """
 
     default_capacity: float | str | None = None
     directed: bool | None = None
@@ -35,6 +42,11 @@ class Reading:
     both_ways: bool | None = None
     notes: tuple[str, ...] = ()
     demands_may_be_undirected: bool = False
+    columns: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    roles_found: set[str] = field(default_factory=set)
+    lists_fields: bool = True
+    first_test: int | None = None
+    capacity_unit: str = ""
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -43,6 +55,11 @@ class Reading:
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes += (text,)
+
+    def note_on(self, path: Path, text: str) -> None:
+        """Say it of the first file only, since a folder may hold thousands alike."""
+        if not any(note.endswith(f": {text}") for note in self.notes):
+            self.note(f"{path.name}: {text}")
 
     def fall_back_on(self, **answers: object) -> None:
         """Take a card's answers where the user gave none."""

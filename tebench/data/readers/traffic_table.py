@@ -1,158 +1,210 @@
-"""Traffic in a table: a row for each demand, or one labelled square matrix."""
+"""Traffic in a table: a row for each demand, a column for each pair, or one square matrix."""
 
-from itertools import islice
+import re
+from itertools import groupby, islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from tebench.data.readers.graph import NodeFinder
-from tebench.data.readers.matrices import empty_matrices, note_node_order
-from tebench.data.readers.quantities import column_of_quantities, decimal_mark
-from tebench.data.readers.table import (
-    SOURCE,
-    TARGET,
-    Row,
-    Table,
+from tebench.data.readers.delimited import (
+    checked,
     find_table,
     first_rows,
+    headerless_table,
     rows_of,
-    unprotected,
+    without_comments,
 )
+from tebench.data.readers.fields import ENDS, Field, is_chosen
+from tebench.data.readers.graph import NodeFinder
+from tebench.data.readers.matrices import empty_matrices
+from tebench.data.readers.quantities import is_quantity, unit_factor
+from tebench.data.readers.square import NO_DEMAND, read_square
+from tebench.data.readers.table import Table
 from tebench.data.readers.text import FileError, Reading, shown
-from tebench.data.readers.times import snapshot_numbers
+from tebench.data.readers.times import is_time_of_day, timeline
 from tebench.network.topology import Topology
 
-DEMAND = (
-    "demand",
-    "traffic",
-    "volume",
-    "value",
-    "rate",
-    "load",
-    "flow",
-    "bandwidth",
-    "bw",
-    "amount",
-    "throughput",
-    "bps",
-    "bytes",
-)
-TIME = (
-    "time",
-    "timestamp",
-    "datetime",
-    "ts",
-    "snapshot",
-    "period",
-    "interval",
-    "epoch",
-    "step",
-    "slot",
-    "hour",
-    "t",
-)
-ROLES = {
-    "source": SOURCE,
-    "target": TARGET,
-    "demand": DEMAND,
-    "time": TIME,
-    "date": ("date", "day"),
-}
-NO_DEMAND = ("", "-", "\N{EN DASH}", "\N{EM DASH}")
+WHEN = ("date", "time")
+TRAFFIC_ROLES = (*ENDS, "unit", "demand", *WHEN)
+_BETWEEN_ENDS = re.compile(r"\s*(?:-+>|=>|[>→:|/,_-]|\sto\s|_to_|\s)\s*")
+_UNIT_AT_END = re.compile(r"\s*[(\[]([A-Za-z/]+)[)\]]$")
 
 
-def read_traffic_table(path: Path, text: str, topology: Topology, reading: Reading) -> np.ndarray:
-    """``[T, N, N]``."""
+def read_traffic_table(
+    path: Path, text: str, topology: Topology, reading: Reading
+) -> np.ndarray | None:
+    """``[T, N, N]``; None if the text is no table of traffic."""
     nodes = NodeFinder(topology, path)
-    if table := find_table(path, text, ROLES, ("source", "target", "demand")):
-        return _from_rows(table, nodes, topology.node_count, reading)
-    for delimiter, position, cells in first_rows(path, text):
-        labels = [unprotected(cell) for cell in cells[1:] if cell]
-        bare = len(cells) == topology.node_count and all(cell[:1].isdigit() for cell in cells)
-        if bare or (
-            len(labels) > 1 and 2 * sum(label in nodes for label in labels[:20]) > len(labels[:20])
+    table = _with_pair_columns(path, text, nodes, reading)
+    table = table or _with_header(path, text, nodes, reading)
+    table = table or _without_header(path, text, nodes, topology.node_count, reading)
+    if table is None:
+        return read_square(path, text, topology, reading)
+    return _from_rows(table, nodes, topology.node_count)
+
+
+def _with_header(path: Path, text: str, nodes: NodeFinder, reading: Reading) -> Table | None:
+    """A square matrix's nodes may well be called A and B."""
+    for _, rows in first_rows(path, text):
+        for _, cells in rows:
+            if len(cells) > 2 and all(cell in nodes for cell in cells[1:] if cell):
+                return None
+            if len(cells) > 2:
+                break
+    return find_table(path, text, TRAFFIC_ROLES, reading)
+
+
+def _without_header(
+    path: Path, text: str, nodes: NodeFinder, count: int, reading: Reading
+) -> Table | None:
+    for delimiter, rows in first_rows(path, text):
+        data = [cells for _, cells in without_comments(rows, delimiter)]
+        width = len(data[0]) if data else 0
+        square = width == len(data) in (count, count + 1) and all(map(is_quantity, data[-1][1:]))
+        if (
+            width in (3, 4)
+            and not square
+            and all(
+                len(cells) == width
+                and cells[-3] in nodes
+                and cells[-2] in nodes
+                and is_quantity(cells[-1])
+                for cells in data
+            )
         ):
-            rows = list(islice(rows_of(path, text, delimiter), position, None))
-            if bare:
-                note_node_order(topology, reading)
-                rows = _with_labels(path, rows, topology)
-            return _from_square(path, delimiter, rows, nodes, topology.node_count, reading)
-    raise FileError(
-        path,
-        "no header was recognised. Use `time,source,target,demand` (time is optional), or a square "
-        "matrix with the topology's node names in its first row and first column.",
+            names = ["time", "source", "target", "demand"][-width:]
+            return headerless_table(path, text, delimiter, names, TRAFFIC_ROLES, reading)
+    return None
+
+
+class _Pair(NamedTuple):
+    source: str
+    target: str
+    unit: str
+
+
+def _pair_in(heading: str, nodes: NodeFinder) -> _Pair | None:
+    """``a->b (Mbps)``. A node's name may hold the separator, so each place is tried."""
+    unit = _UNIT_AT_END.search(heading)
+    name = heading[: unit.start() if unit else 200].strip("()[] ")
+    gaps = (_BETWEEN_ENDS.match(name, place) for place in range(1, len(name)))
+    cuts = {(name[: gap.start()].strip(), name[gap.end() :]) for gap in gaps if gap}
+    cuts |= {(ends[0], ends[1]) for ends in [name.split("_to_")] if len(ends) == 2}
+    found = [ends for ends in cuts if ends[0] in nodes and ends[1] in nodes]
+    return (
+        _Pair(*found[0], unit[1] if unit else "") if len(found) == 1 and name not in nodes else None
     )
 
 
-def _from_rows(table: Table, nodes: NodeFinder, count: int, reading: Reading) -> np.ndarray:
+def _with_pair_columns(path: Path, text: str, nodes: NodeFinder, reading: Reading) -> Table | None:
+    """A row a snapshot and a column a pair, turned into a row a demand."""
+    for delimiter, start in first_rows(path, text):
+        for position, (top, header) in enumerate(start):
+            last = [cell for cell in header if cell][-1]
+            if len(header) < 2 or is_quantity(last):
+                continue
+            if not _pair_in(last, nodes) and not _pair_in(header[1], nodes):
+                break
+            body = without_comments(
+                islice(rows_of(path, text, delimiter), position + 1, None), delimiter
+            )
+            pairs = {
+                place: pair for place, cell in enumerate(header) if (pair := _pair_in(cell, nodes))
+            }
+            if not body or not any(is_quantity(cell) for cell in body[0][1][min(pairs) :]):
+                break
+            for place, cell in enumerate(header):
+                if place not in pairs and (
+                    ">" in cell or (cell and min(pairs) < place < max(pairs))
+                ):
+                    raise FileError(path, f"the column {shown(cell)} is not two of the nodes.", top)
+            names = ["" if place in pairs else cell for place, cell in enumerate(header)]
+            wide = Table(path, names, body, WHEN, reading, delimiter)
+            wide.found["demand"] = [Field.of(max(pairs), "")]
+            return _lengthened(checked(wide), pairs)
+    return None
+
+
+def _lengthened(wide: Table, pairs: dict[int, _Pair]) -> Table:
+    labels = _labels(wide) or list(map(str, range(len(wide.rows))))
+    rows = [
+        (line, [label, *pair, "0" if cells[place] in NO_DEMAND else cells[place]])
+        for label, (line, cells) in zip(labels, wide.rows, strict=True)
+        for place, pair in pairs.items()
+    ]
+    wide.uses[Field.of(len(wide.fields), "each pair's column")] = "demand, with a row a snapshot"
+    wide.describe()
+    names = ("time", *ENDS, "unit", "demand")
+    table = Table(wide.path, names, rows, TRAFFIC_ROLES, Reading(), wide.delimiter)
+    table.reading, table.is_described = wide.reading, True
+    return table
+
+
+def _labels(table: Table) -> list[str]:
+    parts = [table.filled(role) for role in WHEN if role in table.found]
+    return [" ".join(cells) for cells in zip(*parts, strict=True)]
+
+
+def _from_rows(table: Table, nodes: NodeFinder, count: int) -> np.ndarray:
+    table.filled("demand")
     sources, targets = (
         [nodes.index(name, line) for name, line in zip(table.names(role), table.lines, strict=True)]
-        for role in ("source", "target")
+        for role in ENDS
     )
-    parts = [table.filled(role) for role in ("date", "time") if role in table.columns]
-    labels = [" ".join(cells) for cells in zip(*parts, strict=True)] or ["0"] * len(sources)
-    first_lines = dict(zip(reversed(labels), reversed(table.lines), strict=True))
-    numbers = snapshot_numbers(table.path, dict(reversed(first_lines.items())), reading)
+    times = _labels(table)
+    labels, first_lines = times or ["0"] * len(sources), dict[str, int]()
+    for label, line in zip(labels, table.lines, strict=True):
+        first_lines.setdefault(label, line)
+    numbers, interval = timeline(table.path, first_lines, table.reading)
     matrices = empty_matrices(table.path, max(numbers.values()) + 1, count)
     places = np.ravel_multi_index(
         ([numbers[label] for label in labels], sources, targets), matrices.shape
     )
-    np.add.at(matrices.reshape(-1), places, table.quantities("demand", reading))
-    if repeats := len(places) - len(np.unique(places)):
-        if not parts:
-            fix = "If the rows are different times, head that column `time`; if not, add them up."
-            line = table.lines[
-                np.setdiff1d(np.arange(len(places)), np.unique(places, return_index=True)[1])[0]
-            ]
-            raise FileError(
-                table.path, f"this pair came before, and there is no time column. {fix}", line
-            )
-        reading.note(
-            f"{table.path.name}: {repeats} row(s) repeat a time and pair, and are added up."
-        )
+    np.add.at(matrices.reshape(-1), places, _demands(table, interval))
+    table.describe()
+    _account_for_repeats(table, times, places)
     return matrices
 
 
-def _with_labels(path: Path, rows: list[Row], topology: Topology) -> list[Row]:
-    if len(rows) != topology.node_count:
-        problem = (
-            f"the matrix has {len(rows)} rows, but the topology has {topology.node_count} nodes."
+def _demands(table: Table, interval: float | None) -> np.ndarray:
+    values, in_bits, are_volumes = table.rates("demand", volumes_count=True)
+    field, demands = table.found["demand"][0], np.array(values, float)
+    unit = table.reading.capacity_unit
+    if unit and not in_bits:
+        taken = f"its demands state no unit, and are taken to be in the capacities' unit, {unit}."
+        table.reading.note_on(table.path, taken)
+        return demands * (unit_factor(unit) or 1)
+    if not are_volumes:
+        return demands
+    problem = f"{shown(field.name)} is a volume, and not a rate"
+    if interval:
+        rule = f"it is divided by the {interval:g} s between snapshots, which gives bit/s"
+    elif is_chosen(field, "demand", table.reading):
+        rule = "it is taken as one second's, as asked"
+    else:
+        fix = (
+            f"Add times with dates, or give rates; --column demand={field.name} takes it a second."
         )
-        raise FileError(path, problem, rows[-1][0])
-    body = [
-        (line, [name, *cells]) for name, (line, cells) in zip(topology.nodes, rows, strict=True)
-    ]
-    return [(rows[0][0], ["", *topology.nodes]), *body]
+        raise FileError(table.path, f"{problem}, and no times say over how long. {fix}")
+    table.reading.note_on(table.path, f"{problem}: {rule}.")
+    return demands / (interval or 1)
 
 
-def _from_square(
-    path: Path, delimiter: str, rows: list[Row], nodes: NodeFinder, count: int, reading: Reading
-) -> np.ndarray:
-    (top, header), *body = rows
-    while not header[-1]:
-        header = header[:-1]
-    targets = [nodes.index(unprotected(name), top) for name in header[1:]]
-    sources = [nodes.index(unprotected(cells[0]), line) for line, cells in body]
-    for line, cells in body:
-        if len(cells) < len(header) or any(cells[len(header) :]):
-            problem = (
-                f"the row {shown(cells[0])} has {len(cells) - 1} values for {len(targets)} columns."
-            )
-            raise FileError(path, f"{problem} Is it cut off, or does a value need quotes?", line)
-    if sorted(sources) != sorted(set(targets)) or len(sources) != len(targets):
-        problem = f"the matrix has {len(sources)} rows and {len(targets)} columns."
-        raise FileError(path, f"{problem} Both must list the same nodes, once each.", rows[-1][0])
-    if len(sources) < count:
-        reading.note(
-            f"{path.name}: {count - len(sources)} node(s) are "
-            "not in the matrix, and have no demand."
-        )
-    values = [
-        "0" if cell in NO_DEMAND else cell for _, cells in body for cell in cells[1 : len(header)]
-    ]
-    lines = [line for line, _ in body for _ in targets]
-    decimal = decimal_mark(values, lines, delimiter, path, reading)
-    demands = column_of_quantities(values, lines, "demand", path, decimal)
-    matrices = empty_matrices(path, 1, count)
-    matrices[0][np.ix_(sources, targets)] = np.reshape(demands, (len(sources), -1))
-    return matrices
+def _account_for_repeats(table: Table, times: list[str], places: np.ndarray) -> None:
+    _, first, which = np.unique(places, return_index=True, return_inverse=True)
+    repeats = np.setdiff1d(np.arange(len(places)), first)
+    if not len(repeats):
+        return
+    if not times:
+        fix = "If the rows are different times, name that column with --column time=NAME."
+        problem = f"this pair came before, and there is no time column. {fix} If not, add them up."
+        raise FileError(table.path, problem, table.lines[repeats[0]])
+    if is_time_of_day(times[0]):
+        run = np.array([n for n, (_, rows) in enumerate(groupby(times)) for _ in rows])
+        if len(again := np.flatnonzero(run != run[first][which])):
+            problem = f"the time {times[again[0]]} comes round again. Add a `date` column."
+            raise FileError(table.path, problem, table.lines[again[0]])
+    table.reading.note_on(
+        table.path, f"{len(repeats)} row(s) repeat a time and pair, and are added up."
+    )

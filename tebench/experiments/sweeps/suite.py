@@ -31,6 +31,7 @@ class DatasetFiles(_Choices):
     topo: str
     traffic: str | None = None
     paths: str | None = None
+    columns: dict[str, str | list[str]] | None = None
 
     def load(self) -> Dataset:
         choices: dict[str, Any] = self.model_dump(by_alias=True)
