@@ -20,6 +20,7 @@ from tebench.data.generated_graphs import GENERATORS
 from tebench.data.projects import is_manifest, read_project
 from tebench.data.readers import formats
 from tebench.data.readers.fields import chosen_columns, require_chosen_columns
+from tebench.data.readers.matrices import in_the_capacities_unit
 from tebench.data.readers.node_link import from_networkx
 from tebench.data.readers.text import FileError, Reading
 from tebench.data.sources import Source
@@ -95,6 +96,8 @@ def load_dataset(
     if traffic is not None:
         reading.lists_fields, reading.first_test = True, None
         matrices = formats.read_traffic(traffic, source.topology, reading)
+        if not isinstance(traffic, np.ndarray):
+            matrices = in_the_capacities_unit(matrices, source.topology, reading)
         label = "matrices" if isinstance(traffic, np.ndarray) else Path(traffic).resolve().name
         source = replace(source, traffic=StoredTraffic(matrices), traffic_kind="user's")
         source = replace(source, name=f"{source.name}+{label}", first_test=reading.first_test)

@@ -67,7 +67,8 @@ class _Shortest(Decomposition[Solution]):
         self.length = length / (loads.sum(axis=0) * length).sum()
         self.per_limit = instance.per_capacity / (best.mlu * (1 + DECOMPOSED_SLACK))
         first = Columns(loads * self.per_limit, (loads * self.length).sum(axis=1), 0.0)
-        super().__init__(instance, Master(*loads.shape, full_at_one=True), self.length, first)
+        master = Master(len(loads), len(length), full_at_one=True)
+        super().__init__(instance, master, self.length, first)
 
     def prices(self, duals: np.ndarray) -> np.ndarray:
         return self.length + duals * self.per_limit

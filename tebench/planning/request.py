@@ -37,8 +37,10 @@ class RouteRequest:
         from tebench.planning.by_method import routing_plan
         from tebench.running.request import Request
 
-        fields = {"predictor": self.predictor, "settings": self.settings}
-        return routing_plan(self.method, Request.of(from_model=self.from_model, **fields))
+        request = Request.of(
+            from_model=self.from_model, predictor=self.predictor, settings=self.settings
+        )
+        return routing_plan(self.method, request)
 
     @property
     def name(self) -> str:
@@ -50,7 +52,7 @@ class RouteRequest:
 
             routing = route_by_method(self.plan, dataset, time, self.with_optimum)
         else:
-            if dataset.has_usual_paths and not self.keeps_paths:
+            if dataset.has_usual_paths and not (self.keeps_paths or dataset.changes_graph):
                 dataset = with_best_paths(dataset, time)
             routing = route_by_solver(dataset, time, bool(self.buckets) or not for_mlu_alone)
         if self.buckets:

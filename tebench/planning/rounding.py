@@ -1,5 +1,6 @@
 """Makes split ratios fit for routers: no needless splits, and ratios in whole steps."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ EQUALLY_LONG = 2e-3
 SHARPNESS = (30.0, 100.0, 300.0, 1000.0)
 """How sharply each stage of the search watches the busiest link alone."""
 SWEEPS = 40
+STARTS = 16
+HOPS_TO_SEARCH = 2_000_000
 CLOSE_ENOUGH = 1e-3
 
 
@@ -46,20 +49,35 @@ def without_needless_splits(instance: Instance, splits: np.ndarray, slack: float
 
 
 def in_buckets(instance: Instance, splits: np.ndarray, buckets: int) -> np.ndarray:
-    """``[P, K]`` ratios in steps of ``1 / buckets``: the nearest, and then a local search."""
-    counts = np.floor(splits * buckets)
-    by_remainder = np.argsort(counts - splits * buckets, axis=1, kind="stable").argsort(axis=1)
-    counts += by_remainder < buckets - counts.sum(axis=1, keepdims=True)
+    """``[P, K]`` ratios in steps of ``1 / buckets``.
+
+    A local search starts from the nearest, and then from seeded random roundings, since it moves
+    one pair at a time and cannot make two of them change places.
+    """
     loads = link_sum(instance.paths, (splits * instance.demand[:, None])[None])[0]
-    network = _Network.of(instance, counts / buckets, (loads * instance.per_capacity).max())
-    best, lowest = counts.copy(), network.utilisation.max()
+    mlu, random = (loads * instance.per_capacity).max(), np.random.default_rng(0)
+    totals = np.cumsum(splits, axis=1)
+    totals *= buckets / totals[:, -1:]
+    best, lowest = splits, np.inf
+    for start in range(max(1, min(STARTS, HOPS_TO_SEARCH // instance.paths.hop_count))):
+        offset = random.uniform(0.01, 0.99, (len(splits), 1)) if start else 0.5
+        counts = np.diff(np.floor(totals + offset), axis=1, prepend=0)
+        for peak in _search(_Network.of(instance, counts / buckets, mlu), counts, buckets):
+            if peak < lowest:
+                best, lowest = counts / buckets, peak
+            if lowest <= 1 + CLOSE_ENOUGH:
+                return best
+    return best
+
+
+def _search(network: _Network, counts: np.ndarray, buckets: int) -> Iterator[float]:
+    """Change ``counts`` ``[P, K]`` sweep by sweep, giving the peak utilisation at each stage."""
+    yield network.utilisation.max()
     for sharpness in SHARPNESS:
         for _ in range(SWEEPS):
-            if lowest <= 1 + CLOSE_ENOUGH or not _sweep(network, counts, buckets, sharpness):
+            if not _sweep(network, counts, buckets, sharpness):
                 break
-            if network.utilisation.max() < lowest:
-                best, lowest = counts.copy(), network.utilisation.max()
-    return best / buckets
+            yield network.utilisation.max()
 
 
 @borrowing

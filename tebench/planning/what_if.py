@@ -38,7 +38,8 @@ def each_failure(dataset: Dataset, intact: Routing, router: Router) -> list[dict
     time, paths = int(intact.snapshots.times[0]), intact.snapshots.paths
     topology, rows = paths.topology, []
     live = np.flatnonzero(intact.snapshots.capacity[0])
-    for link in tracked(live[np.unique(topology.cable[live], return_index=True)[1]], "Failures"):
+    one_way: list[int] = live[np.unique(topology.cable[live], return_index=True)[1]].tolist()
+    for link in tracked(one_way, "Failures"):
         failed = _with_failures(dataset, time, [topology.cable[link]])
         before = failed.with_paths(lambda _: paths).snapshots([time])
         try:

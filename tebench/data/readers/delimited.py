@@ -4,7 +4,8 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import dropwhile, islice
+from operator import not_
 from pathlib import Path
 
 from tebench.data.readers.fields import ENDS, Field, candidates
@@ -48,6 +49,12 @@ def without_comments(rows: Iterator[Row] | list[Row], delimiter: str) -> list[Ro
         for line, cells in rows
         if not (cells[0].startswith("#") and (delimiter == " " or not any(cells[1:])))
     ]
+
+
+def data_cells(rows: list[Row], delimiter: str) -> list[list[str]]:
+    """Rows as they would be with no header: without comments, or empty cells at their ends."""
+    data = (cells for _, cells in without_comments(rows, delimiter))
+    return [list(dropwhile(not_, cells[::-1]))[::-1] for cells in data]
 
 
 def find_table(path: Path, text: str, roles: Sequence[str], reading: Reading) -> Table | None:

@@ -5,10 +5,10 @@ import re
 from pathlib import Path
 
 from tebench.data.readers.delimited import (
+    data_cells,
     find_table,
     first_rows,
     headerless_table,
-    without_comments,
 )
 from tebench.data.readers.graph import Link, Node, build_topology, node_name
 from tebench.data.readers.links import LINK_ROLES, Links, links_of_objects, links_of_table
@@ -39,7 +39,7 @@ def _of_table(path: Path, text: str, reading: Reading) -> Links | None:
     if table := find_table(path, text, LINK_ROLES, reading):
         return links_of_table(table)
     for delimiter, rows in first_rows(path, text):
-        data = [cells for _, cells in without_comments(rows, delimiter)] or [[]]
+        data = data_cells(rows, delimiter) or [[]]
         width, ends = len(data[0]), [end for cells in data for end in cells[:2]]
         only_ends = {*map(len, data)} == {2} and len({*ends}) < len(ends)
         by_place = width > 2 and any(
@@ -55,7 +55,7 @@ def _of_table(path: Path, text: str, reading: Reading) -> Links | None:
 
 def _of_networkx(path: Path, text: str, reading: Reading) -> Links | None:
     """``a b {'capacity': 10}``, as `write_edgelist` gives."""
-    objects = []
+    objects: list[tuple[int, dict]] = []
     for line, content in content_lines(text):
         match = _WITH_ATTRIBUTES.fullmatch(content)
         if not match and not objects:

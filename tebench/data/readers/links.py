@@ -36,8 +36,7 @@ def links_of_table(table: Table) -> Links:
     in_bits |= _fill_from_labels(table, capacities)
     if not any(capacities) and table.reading.lists_fields and (choice := table.choice("capacity")):
         table.reading.note_on(table.path, f"no field is known to be the capacity. {choice}")
-    if in_bits and "capacity" in table.found and not table.found["capacity"][0].stem:
-        table.reading.capacity_unit = table.found["capacity"][0].unit
+    table.reading.capacity_unit = table.common_unit("capacity")
     back = table.rates("reverse_capacity")
     if any(back.values) and back.in_bits != in_bits:
         problem = "only one of the capacity and the reverse capacity has a unit"

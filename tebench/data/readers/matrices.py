@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from tebench.data.readers.limits import MOST_DEMANDS
-from tebench.data.readers.quantities import quantity
+from tebench.data.readers.quantities import BARE_NUMBER_SPAN, quantity, unit_factor
 from tebench.data.readers.text import FileError, Reading, content_lines
 from tebench.network.topology import Topology
 
@@ -61,13 +61,13 @@ def is_hist(text: str, nodes: int) -> bool:
 def _numbers_in(line: str) -> list[str]:
     """Commas part numbers only where nothing else does."""
     if ";" in line or ("," in line and len(line.replace(", ", ",").split()) == 1):
-        return [field.strip() for field in line.rstrip(",;").split(";" if ";" in line else ",")]
+        return [field.strip(' "') for field in line.rstrip(",;").split(";" if ";" in line else ",")]
     return line.split()
 
 
 def read_hist(path: Path, text: str, nodes: int) -> np.ndarray:
     """``[T, N, N]``: each line is one matrix, row by row."""
-    lines = list(content_lines(text))
+    lines = [(number, line) for number, line in content_lines(text) if line.strip(",; ")]
     if not lines:
         raise FileError(path, "holds no matrices.")
     matrices = empty_matrices(path, len(lines), nodes)
@@ -94,3 +94,17 @@ def note_node_order(topology: Topology, reading: Reading) -> None:
             "The traffic has no node names, so its rows are "
             f"taken in the topology's order: {first}, ..."
         )
+
+
+def in_the_capacities_unit(
+    matrices: np.ndarray, topology: Topology, reading: Reading
+) -> np.ndarray:
+    """Bare demands that would be next to nothing in bit/s are in the unit of the capacities."""
+    factor = unit_factor(reading.capacity_unit) or 1
+    if reading.demands_in_bits or factor < BARE_NUMBER_SPAN:
+        return matrices
+    if matrices.max() * BARE_NUMBER_SPAN > topology.mean_capacity:
+        return matrices
+    unit = reading.capacity_unit
+    reading.note(f"The demands state no unit, and are taken to be in the capacities' unit, {unit}.")
+    return matrices * factor

@@ -151,6 +151,14 @@ class Table:
             for cell, line in zip(cells, lines, strict=True)
         ]
 
+    def common_unit(self, role: str) -> str:
+        """The unit that the header or a unit field gives the role's every bare number, if one."""
+        for field in self.found.get(role, [])[:1]:
+            pairs = zip(self.cells(field), self._with_units(field, role), strict=True)
+            units = {unit_in(full) or field.unit for cell, full in pairs if cell[-1:].isdigit()}
+            return units.pop() if len(units) == 1 else ""
+        return ""
+
     def choice(self, role: str) -> str:
         """The fields that are free to fill a role, and how to choose one."""
         taken = {fields[0] for other, fields in self.found.items() if other != "label"}

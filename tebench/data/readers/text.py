@@ -31,7 +31,7 @@ class Reading:
     Attributes:
         columns: for a role, the names of the fields that the user chose for it.
         roles_found: those of them that some file had.
-        capacity_unit: the unit, if a field that is named by it alone gave the capacities.
+        capacity_unit: the one unit that a header or a unit field gave all capacities, if any.
         first_test: where the traffic's own part named ``test`` begins.
     """
 
@@ -47,6 +47,7 @@ class Reading:
     lists_fields: bool = True
     first_test: int | None = None
     capacity_unit: str = ""
+    demands_in_bits: bool = False
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

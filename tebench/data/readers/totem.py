@@ -44,6 +44,7 @@ def read_matrix(path: Path, root: Element, topology: Topology, reading: Reading)
     unit = _unit(root)
     # With capacities in no stated unit, converting the demands alone would part the two.
     suffix = unit * topology.in_bits
+    reading.demands_in_bits |= bool(suffix)
     stated = f"in {unit}" if suffix else "taken to be in the unit of the capacities"
     reading.note_on(path, f"its demands are {stated}.")
     for source in root.all("IntraTM", "src"):

@@ -9,6 +9,7 @@ import numpy as np
 
 from tebench.data.readers.delimited import (
     checked,
+    data_cells,
     find_table,
     first_rows,
     headerless_table,
@@ -18,7 +19,7 @@ from tebench.data.readers.delimited import (
 from tebench.data.readers.fields import ENDS, Field, is_chosen
 from tebench.data.readers.graph import NodeFinder
 from tebench.data.readers.matrices import empty_matrices
-from tebench.data.readers.quantities import is_quantity, unit_factor
+from tebench.data.readers.quantities import is_quantity
 from tebench.data.readers.square import NO_DEMAND, read_square
 from tebench.data.readers.table import Table
 from tebench.data.readers.text import FileError, Reading, shown
@@ -46,20 +47,16 @@ def read_traffic_table(
 
 def _with_header(path: Path, text: str, nodes: NodeFinder, reading: Reading) -> Table | None:
     """A square matrix's nodes may well be called A and B."""
-    for _, rows in first_rows(path, text):
-        for _, cells in rows:
-            if len(cells) > 2 and all(cell in nodes for cell in cells[1:] if cell):
-                return None
-            if len(cells) > 2:
-                break
-    return find_table(path, text, TRAFFIC_ROLES, reading)
+    table = find_table(path, text, TRAFFIC_ROLES, reading)
+    is_square = table and all(field.name in nodes for field in table.fields[1:] if field.name)
+    return None if is_square else table
 
 
 def _without_header(
     path: Path, text: str, nodes: NodeFinder, count: int, reading: Reading
 ) -> Table | None:
     for delimiter, rows in first_rows(path, text):
-        data = [cells for _, cells in without_comments(rows, delimiter)]
+        data = data_cells(rows, delimiter)
         width = len(data[0]) if data else 0
         square = width == len(data) in (count, count + 1) and all(map(is_quantity, data[-1][1:]))
         if (
@@ -101,11 +98,10 @@ def _with_pair_columns(path: Path, text: str, nodes: NodeFinder, reading: Readin
     """A row a snapshot and a column a pair, turned into a row a demand."""
     for delimiter, start in first_rows(path, text):
         for position, (top, header) in enumerate(start):
-            last = [cell for cell in header if cell][-1]
-            if len(header) < 2 or is_quantity(last):
-                continue
-            if not _pair_in(last, nodes) and not _pair_in(header[1], nodes):
+            if any(map(is_quantity, header)):
                 break
+            if not any(_pair_in(cell, nodes) for cell in header[:3] + header[-2:]):
+                continue
             body = without_comments(
                 islice(rows_of(path, text, delimiter), position + 1, None), delimiter
             )
@@ -113,7 +109,7 @@ def _with_pair_columns(path: Path, text: str, nodes: NodeFinder, reading: Readin
                 place: pair for place, cell in enumerate(header) if (pair := _pair_in(cell, nodes))
             }
             if not body or not any(is_quantity(cell) for cell in body[0][1][min(pairs) :]):
-                break
+                continue
             for place, cell in enumerate(header):
                 if place not in pairs and (
                     ">" in cell or (cell and min(pairs) < place < max(pairs))
@@ -135,6 +131,8 @@ def _lengthened(wide: Table, pairs: dict[int, _Pair]) -> Table:
     ]
     wide.uses[Field.of(len(wide.fields), "each pair's column")] = "demand, with a row a snapshot"
     wide.describe()
+    if any(cells[place] in NO_DEMAND for _, cells in wide.rows for place in pairs):
+        wide.reading.note_on(wide.path, "an empty cell is taken as no demand.")
     names = ("time", *ENDS, "unit", "demand")
     table = Table(wide.path, names, rows, TRAFFIC_ROLES, Reading(), wide.delimiter)
     table.reading, table.is_described = wide.reading, True
@@ -170,11 +168,7 @@ def _from_rows(table: Table, nodes: NodeFinder, count: int) -> np.ndarray:
 def _demands(table: Table, interval: float | None) -> np.ndarray:
     values, in_bits, are_volumes = table.rates("demand", volumes_count=True)
     field, demands = table.found["demand"][0], np.array(values, float)
-    unit = table.reading.capacity_unit
-    if unit and not in_bits:
-        taken = f"its demands state no unit, and are taken to be in the capacities' unit, {unit}."
-        table.reading.note_on(table.path, taken)
-        return demands * (unit_factor(unit) or 1)
+    table.reading.demands_in_bits |= in_bits
     if not are_volumes:
         return demands
     problem = f"{shown(field.name)} is a volume, and not a rate"

@@ -33,6 +33,9 @@ class DatasetFiles(_Choices):
     paths: str | None = None
     columns: dict[str, str | list[str]] | None = None
 
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json())
+
     def load(self) -> Dataset:
         choices: dict[str, Any] = self.model_dump(by_alias=True)
         return load_dataset(**choices)

@@ -143,6 +143,10 @@ def demands(content, **options):
         ("ts,src,dst,octets\n1700000000,a,c,60\n1700000060,a,c,120\n", [8, 16]),
         ("time,src,dst,volume,unit\n9:00,a,c,45,kB\n10:00,a,c,90,kB\n", [100, 200]),
         ("src,dst,bytes,rate\na,c,999,7\n", [7]),
+        ("Export,,,\nsrc,dst,demand,note\na,c,7,\n", [7]),
+        ("Export,,\ntime,a->c,c->a\n1,7,0\n", [7]),
+        ("a,c,7,\nc,b,1,\n", [7]),
+        ("demand,a,b,c\na,0,0,7\nb,0,0,0\nc,0,0,0\n", [7]),
         ("a c 7\nc b 1\n", [7]),
         ("a b c\na 0 0 7\nb 0 0 0\nc 0 0 0\n", [7]),
         ("time;a-c (Mbps);c-a (Mbps)\n23:55;1,5;0\n00:00;2;\n", [1.5e6, 2e6]),
@@ -192,3 +196,10 @@ def test_totems_own_topology_and_units():
     )
     dataset = tebench.load_dataset(write("net.xml", domain), traffic)
     assert (*dataset.paths.topology.capacity, dataset.traffic.matrix(0)[0, 1]) == (1e7, 8e3)
+
+
+@pytest.mark.parametrize(("demand", "bits"), [("8", 8e9), ("8000000000", 8e9), ("8k", 8e3)])
+def test_bare_demands_beside_capacities_with_a_unit(demand, bits):
+    links = write("links.csv", "source,target,capacity_gbps\na,b,10\n")
+    dataset = tebench.load_dataset(links, write("d.csv", f"src,dst,demand\na,b,{demand}\n"))
+    assert dataset.traffic.matrix(0)[0, 1] == bits
