@@ -30,7 +30,7 @@ _IDENTIFIER = "id ids no nr num number index idx key uuid name label code type c
 _NO_RATE = f"{_IDENTIFIER} unit units cost price percent pct ratio util utilisation utilization"
 _BACK = "reverse rev back backward return ba"
 _SPEEDS = "capacity bandwidth bw cap speed"
-_IN_USE = "used usage load traffic demand free spare available reserved"
+_IN_USE = "used usage load traffic demand free spare available reserved tx rx sent bytes octets"
 ROLES = {
     "source": Role("source src from origin ingress start tail a node1 aend s u"),
     "target": Role("target dst dest destination to egress sink end head b z node2 bend zend d t v"),
@@ -87,7 +87,9 @@ class Field(NamedTuple):
         unit = units[-1] if units else ""
         if "volume" in kept and re.fullmatch("[kmgt]b", unit):
             unit = unit.upper()
-        return cls(place, name, frozenset(kept), stem or "name" * ("name" in kept), unit)
+        return cls(
+            place, name, frozenset(map(str.lower, words)), stem or "name" * ("name" in kept), unit
+        )
 
     def rank(self, role: Role) -> tuple[int, ...] | None:
         """How surely the name stands for the role, lowest first; None if it does not."""

@@ -88,6 +88,7 @@ def written(fields, directed=None, both_ways=False):
     ("fields", "forth", "back"),
     [
         ({"capacity_id": 7, "BandwidthMbps": 2}, 2e6, 2e6),
+        ({"in_bytes": 7, "tx_mbps": 7}, 1, 1),
         ({"used_bw": 7, "max_bw": 2}, 2, 2),
         ({"speed": 2, "speed_unit": "Gbps", "delay": 3, "delay_unit": "ms"}, 2e9, 2e9),
         ({"LinkSpeedRaw": 5e6, "LinkSpeed": 5, "LinkSpeedUnits": "M"}, 5e6, 5e6),
