@@ -35,7 +35,7 @@ def hetero_batch(problem: Problem) -> Batch:
 
 def _collated(problem: Problem, graph_of: Callable[[Problem], Any]) -> Batch:
     """A shallow copy of what PyG makes of so many graphs, which it takes a Python loop to do."""
-    kept, key = problem.derived(_batches), (graph_of, len(problem.demand))
+    kept, key = problem.derived(_batches), (graph_of, len(problem.demand), problem.history is None)
     batch = kept.pop(key, None)
     if batch is None:
         with torch.no_grad():

@@ -68,6 +68,12 @@ def test_a_batch_equals_pygs_own_and_is_collated_once(monkeypatch, kind):
         torch.testing.assert_close(found.to_dict(), expected.to_dict())
 
 
+def test_a_batch_with_no_history_gets_none_from_an_earlier_one():
+    dataset = ring_dataset()
+    assert "history" in tebench.make_problem(dataset, [12, 13], "movavg").to_batch()
+    assert "history" not in tebench.make_problem(dataset, [12, 13]).to_batch()
+
+
 def test_a_pyg_dataset_loads_snapshots_only_when_asked(monkeypatch):
     asked, load = [], tebench.Dataset.snapshots
     monkeypatch.setattr(tebench.Dataset, "snapshots", lambda d, t: asked.extend(t) or load(d, t))
