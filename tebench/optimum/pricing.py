@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tebench.kernels.passes import drain_up, shards, sum_down
+from tebench.kernels.passes import drain_up, link_sum, shards, sum_down
 from tebench.network.jit import borrowing, kernel
 from tebench.network.paths import Paths
 from tebench.network.tree import Tree, branch_of, largest_branch
@@ -109,6 +109,10 @@ class Instance:
         paid = float((routed or self.route(prices, UNSENT_PRICE)).paid.sum())
         offered = float(self.demand.sum())
         return self.worth(prices) + (offered / ROUNDING_MARGIN - paid)
+
+    def loads(self, splits: np.ndarray) -> np.ndarray:
+        """``[P, K]`` split ratios → ``[E]``."""
+        return link_sum(self.paths, (splits * self.demand[:, None])[None])[0]
 
     def worth(self, prices: np.ndarray) -> float:
         return float((prices * self.capacity).sum())

@@ -47,7 +47,7 @@ def _at_a_vertex(
     is_split = (used.sum(axis=1) > 1) & (instance.demand > 0)
     if not 0 < used[is_split].sum() <= 2 * SMALL_LP:
         return splits
-    settled = link_sum(paths, (splits * (instance.demand * ~is_split)[:, None])[None])[0]
+    settled = instance.loads(splits * ~is_split[:, None])
     in_use = replace(paths, tree=paths.tree._replace(leaf=paths.tree.leaf * used)).subset(is_split)
     room = np.maximum(mlu * instance.capacity - settled, 0)
     splits[is_split] = solve_whole_shortest(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tebench.kernels.passes import link_sum, live_paths, path_sum
+from tebench.kernels.passes import live_paths, path_sum
 from tebench.network.jit import borrowing, kernel
 from tebench.optimum.pricing import Instance
 
@@ -32,7 +32,7 @@ class _Network(NamedTuple):
     @classmethod
     def of(cls, instance: Instance, splits: np.ndarray, mlu: float | None = None) -> "_Network":
         paths, demand = instance.paths, np.ascontiguousarray(instance.demand)
-        utilisation = link_sum(paths, (splits * demand[:, None])[None])[0] * instance.per_capacity
+        utilisation = instance.loads(splits) * instance.per_capacity
         mlu, live = mlu or utilisation.max(), live_paths(paths, instance.capacity[None])[0].copy()
         order = np.argsort(demand, kind="stable")[np.count_nonzero(demand == 0) :]
         return cls(
@@ -54,8 +54,7 @@ def in_buckets(instance: Instance, splits: np.ndarray, buckets: int) -> np.ndarr
     A local search starts from the nearest, and then from seeded random roundings, since it moves
     one pair at a time and cannot make two of them change places.
     """
-    loads = link_sum(instance.paths, (splits * instance.demand[:, None])[None])[0]
-    mlu, random = (loads * instance.per_capacity).max(), np.random.default_rng(0)
+    mlu, random = (instance.loads(splits) * instance.per_capacity).max(), np.random.default_rng(0)
     totals = np.cumsum(splits, axis=1)
     totals *= buckets / totals[:, -1:]
     best, lowest = splits, np.inf

@@ -51,6 +51,11 @@ def without_comments(rows: Iterator[Row] | list[Row], delimiter: str) -> list[Ro
     ]
 
 
+def rows_below(path: Path, text: str, delimiter: str, position: int) -> list[Row]:
+    """The rows after the header at this ``position``, without comments."""
+    return without_comments(islice(rows_of(path, text, delimiter), position + 1, None), delimiter)
+
+
 def data_cells(rows: list[Row], delimiter: str) -> list[list[str]]:
     """Rows as they would be with no header: without comments, or empty cells at their ends."""
     data = (cells for _, cells in without_comments(rows, delimiter))
@@ -63,9 +68,9 @@ def find_table(path: Path, text: str, roles: Sequence[str], reading: Reading) ->
         for position, (_, cells) in enumerate(rows):
             names = cells[1:] if delimiter == " " and cells[0] == "#" else cells
             if _is_header(names, rows[position + 1 :], delimiter, roles, reading):
-                body = islice(rows_of(path, text, delimiter), position + 1, None)
+                body = rows_below(path, text, delimiter, position)
                 # Files joined end to end repeat their header.
-                kept = [row for row in without_comments(body, delimiter) if row[1] != cells]
+                kept = [row for row in body if row[1] != cells]
                 if delimiter == " ":
                     kept = [(line, _fitted(row, len(names))) for line, row in kept]
                 return checked(Table(path, names, kept, roles, reading, delimiter))

@@ -96,7 +96,7 @@ def _native_entries(path: Path, text: str) -> Iterator[tuple[str, int, str]]:
 
 
 def topology_of(path: Path, network: Network, reading: Reading) -> Topology:
-    """A link has its installed capacity or else that of their largest module."""
+    """A link has its installed capacity, or else that of its largest module."""
     links = []
     for cable in network.cables:
         installed, *modules = (

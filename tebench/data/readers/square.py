@@ -1,11 +1,10 @@
 """One matrix as a table: rows are sources, with or without the nodes' names."""
 
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
-from tebench.data.readers.delimited import first_rows, rows_of, without_comments
+from tebench.data.readers.delimited import first_rows, rows_below
 from tebench.data.readers.graph import NodeFinder
 from tebench.data.readers.matrices import empty_matrices, note_node_order
 from tebench.data.readers.quantities import column_of_quantities, decimal_mark
@@ -30,9 +29,7 @@ def read_square(path: Path, text: str, topology: Topology, reading: Reading) -> 
             )
             if not (bare or labelled) or (delimiter == " " and cells[0].startswith("#")):
                 continue
-            body = without_comments(
-                islice(rows_of(path, text, delimiter), position + 1, None), delimiter
-            )
+            body = rows_below(path, text, delimiter, position)
             rows = [(line, ["", *cells] if no_corner else cells), *body]
             if bare:
                 note_node_order(topology, reading)

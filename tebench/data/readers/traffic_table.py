@@ -1,7 +1,7 @@
 """Traffic in a table: a row for each demand, a column for each pair, or one square matrix."""
 
 import re
-from itertools import groupby, islice
+from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,8 +13,7 @@ from tebench.data.readers.delimited import (
     find_table,
     first_rows,
     headerless_table,
-    rows_of,
-    without_comments,
+    rows_below,
 )
 from tebench.data.readers.fields import ENDS, Field, is_chosen
 from tebench.data.readers.graph import NodeFinder
@@ -102,9 +101,7 @@ def _with_pair_columns(path: Path, text: str, nodes: NodeFinder, reading: Readin
                 break
             if not any(_pair_in(cell, nodes) for cell in header[:3] + header[-2:]):
                 continue
-            body = without_comments(
-                islice(rows_of(path, text, delimiter), position + 1, None), delimiter
-            )
+            body = rows_below(path, text, delimiter, position)
             pairs = {
                 place: pair for place, cell in enumerate(header) if (pair := _pair_in(cell, nodes))
             }
