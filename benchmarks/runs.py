@@ -2,7 +2,6 @@
 
 import os
 import sys
-import tempfile
 from pathlib import Path
 
 from measuring import describe, run_command
@@ -14,7 +13,6 @@ PREDICTED_POD = "MetaWEB-PoD --predictor movavg --scenario capacity --paths TUNN
 SMALL = ("GEANT", "Abilene", "MetaWEB-PoD")
 
 GROUPS = {
-    "cold": ["geminet KDL"],
     "geminet": [
         f"geminet GEANT {CHANGES}",
         "geminet MetaWEB-PoD",
@@ -54,17 +52,9 @@ GROUPS = {
 
 def main(groups: list[str]) -> None:
     for group in groups or GROUPS:
-        with tempfile.TemporaryDirectory() as empty:
-            before = dict(os.environ)
-            if group == "cold":
-                os.environ.update(TEBENCH_CACHE=f"{empty}/data", NUMBA_CACHE_DIR=f"{empty}/code")
-            for line in GROUPS[group]:
-                method, *rest = (
-                    str(TUNNELS) if word == "TUNNELS" else word for word in line.split()
-                )
-                print(describe(run_command("--method", method, "--topo", *rest)), flush=True)
-            os.environ.clear()
-            os.environ.update(before)
+        for line in GROUPS[group]:
+            method, *rest = (str(TUNNELS) if word == "TUNNELS" else word for word in line.split())
+            print(describe(run_command("--method", method, "--topo", *rest)), flush=True)
 
 
 if __name__ == "__main__":

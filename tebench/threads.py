@@ -6,7 +6,7 @@ pool would spin between calls and take cores from torch's.
 
 import functools
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
@@ -36,3 +36,16 @@ def parallel_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[
     if len(items) <= 1:
         return [work(item) for item in items]
     return list(_pool(os.getpid()).map(work, items))
+
+
+def prefetched(load: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """``map(load, items)``, with a spare core loading one ahead. Not for work on a clock."""
+    if thread_count() == 1 or len(items) <= 1:
+        yield from map(load, items)
+        return
+    with ThreadPoolExecutor(1, thread_name_prefix="tebench-loader") as loader:
+        coming = loader.submit(load, items[0])
+        for item in items[1:]:
+            ready, coming = coming.result(), loader.submit(load, item)
+            yield ready
+        yield coming.result()

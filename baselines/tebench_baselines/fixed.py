@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import torch
@@ -49,21 +50,23 @@ class Fixed(tebench.Method):
 
     def prepare(self, training: Iterable[Problem]) -> None:
         """Descend on the loss, in a smoothed form that sharpens as it goes."""
-        (trace, optima), options = _with_optima(training), self.options
-        if not len(optima):
+        trace, options = _as_one_batch(training), self.options
+        if trace is None:
             return
+        optimum = cache(partial(_optimum, trace))  # An easy task ends before it needs them all.
         # K comes first in memory, where a softmax over it is several times faster.
         logits = self.splits.new_zeros(1, *self.splits.T.shape).requires_grad_()
         adam = torch.optim.Adam([logits], betas=(0.9, 0.99), eps=1e-20, fused=True)
-        batches, excess = _batches(optima, options.batch_size), deque[float](maxlen=RECENT_CHECKS)
+        batches, excess = _batches(trace, options.batch_size), deque[float](maxlen=RECENT_CHECKS)
         for step in range(options.rounds):
             rows, progress = next(batches), step / options.rounds
             batch, sharpness = trace.select(rows), self._sharpness(progress)
+            optima = torch.cat([optimum(row) for row in rows.tolist()])
             with torch.enable_grad():
                 splits = batch.ratios(logits.mT).contiguous()
-                batch.loss(splits, sharpness, optima[rows]).backward()
+                batch.loss(splits, sharpness, optima).backward()
             if step % CHECK_EVERY == 0:
-                excess.append(float((batch.value(splits.detach()) / optima[rows] - 1).abs().mean()))
+                excess.append(float((batch.value(splits.detach()) / optima - 1).abs().mean()))
                 if len(excess) == RECENT_CHECKS and max(excess) < AS_GOOD_AS_OPTIMAL:
                     break
             decay = (1 + math.cos(math.pi * progress)) / 2
@@ -77,27 +80,30 @@ class Fixed(tebench.Method):
         return self.options.first_sharpness ** (1 - progress) * self.options.sharpness**progress
 
 
-def _with_optima(training: Iterable[Problem]) -> tuple[Problem, Tensor]:
-    """The matrices that have demand, as one batch, and ``[T]`` their optimal values."""
-    kept, stride, seen = list[tuple[Tensor, Tensor, Tensor]](), 1, 0
+def _as_one_batch(training: Iterable[Problem]) -> Problem | None:
+    """The matrices that have demand, if any do."""
+    kept, stride, seen = list[tuple[Tensor, Tensor]](), 1, 0
     for problem in training:
         for row in problem.demand.any(dim=1).nonzero()[:, 0].tolist():
             if seen % stride == 0:
-                one = problem.select(slice(row, row + 1))
-                optimum = one.value(tebench.optimal_splits(one).float())
-                kept.append((one.demand.clone(), one.capacity, optimum))
+                kept.append((problem.demand[row].clone(), problem.capacity[row]))
             seen += 1
             if len(kept) * problem.paths.pair_count > MOST_DEMANDS:
                 kept, stride = kept[::2], 2 * stride
     if not kept:
-        return problem, torch.empty(0)
-    demand, capacity, optima = map(torch.cat, zip(*kept, strict=True))
-    trace = replace(problem, demand=demand, capacity=capacity, has_failures=not capacity.all())
-    return trace, optima
+        return None
+    demand, capacity = map(torch.stack, zip(*kept, strict=True))
+    return replace(problem, demand=demand, capacity=capacity, has_failures=not capacity.all())
 
 
-def _batches(optima: Tensor, size: int) -> Iterator[Tensor]:
-    chance, count = torch.Generator().manual_seed(0), len(optima)
+def _optimum(trace: Problem, row: int) -> Tensor:
+    """``[1]``."""
+    one = trace.select(slice(row, row + 1))
+    return one.value(tebench.optimal_splits(one).float())
+
+
+def _batches(trace: Problem, size: int) -> Iterator[Tensor]:
+    chance, count = torch.Generator().manual_seed(0), len(trace.demand)
     while True:
-        order = torch.randperm(count, generator=chance).to(optima.device)
+        order = torch.randperm(count, generator=chance).to(trace.device)
         yield from order.tensor_split(math.ceil(count / size))

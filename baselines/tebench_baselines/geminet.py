@@ -8,15 +8,14 @@ from pydantic import Field
 from torch import Tensor
 
 import tebench
-from tebench import Problem, Setup
+from tebench import Paths, Problem, Setup
 from tebench_baselines.parts.layers import (
     log_capacity,
+    mean_capacity,
     mlp,
-    relative_capacity,
     relative_demand,
     safe_divide,
 )
-from tebench_baselines.parts.memory import recomputed
 
 
 class Geminet(tebench.Method):
@@ -90,34 +89,16 @@ class Geminet(tebench.Method):
         """``[B, E]`` MLP 1's potential loads, summed on each link.
 
         A link can carry 100,000 paths, so the sums are divided by the largest count of paths on
-        a link. Pieces are recomputed in the backward pass, so no activation outlives its piece.
+        a link.
         """
-        scaled = problem.with_demand(relative_demand(problem))
-        capacity = relative_capacity(problem)
-        total, pieces = torch.zeros_like(problem.capacity), list(scaled.pieces())
-        for piece in pieces:
-            total = total + recomputed(self._potential_load, len(pieces) > 1)(piece, capacity)
-        return safe_divide(
-            total, problem.link_sum(problem.usable.float()).amax(dim=1, keepdim=True)
-        )
+        demand = relative_demand(problem).log1p()
+        total = problem.bottleneck_sum(self.mlp1, demand, mean_capacity(problem))
+        if problem.has_failures:
+            return safe_divide(
+                total, problem.link_sum(problem.usable.float()).amax(1, keepdim=True)
+            )
+        return total / problem.derived(_most_paths_on_a_link)
 
-    def _potential_load(self, piece: Problem, capacity: Tensor) -> Tensor:
-        """``[B, E]``. A piece much larger than suits MLP 1 goes through it in blocks."""
-        count = max(1, round(piece.demand.numel() / piece.rows_at_once))
-        inputs = (piece.demand, piece.path_min(capacity), piece.exists[None])
-        blocks = zip(*(values.tensor_split(count, dim=1) for values in inputs), strict=True)
-        parts = [recomputed(self._potential, count > 1)(*block) for block in blocks]
-        potential = torch.cat(parts, dim=1) if count > 1 else parts[0]
-        return piece.link_sum(potential * piece.usable if piece.has_failures else potential)
 
-    def _potential(self, demand: Tensor, bottleneck: Tensor, exists: Tensor) -> Tensor:
-        """``[B, P, K]``. MLP 1 runs once a pair, and again for paths with another bottleneck."""
-        size, demand = len(demand), demand.log1p()
-        widest = bottleneck.amax(dim=2, keepdim=True)
-        usual = self.mlp1(torch.stack((demand, widest[:, :, 0].expand_as(demand)), dim=2))
-        potential = usual.expand(-1, -1, exists.shape[2])
-        narrower = ((bottleneck < widest) & exists).expand(size, -1, -1).nonzero(as_tuple=True)
-        if len(narrower[0]):
-            inputs = (demand[narrower[:2]], bottleneck.expand(size, -1, -1)[narrower])
-            potential = potential.index_put(narrower, self.mlp1(torch.stack(inputs, dim=1))[:, 0])
-        return potential
+def _most_paths_on_a_link(paths: Paths, device: torch.device) -> int:
+    return int(paths.paths_per_link().max())

@@ -3,11 +3,12 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
 import tebench
-from tebench import Problem, Setup
+from tebench import Paths, Problem, Setup
 
 BOTH = ("mlu", "flow")
 
@@ -18,9 +19,17 @@ class Shortest(tebench.Method):
     supports = tebench.Supports(any_units=True, objectives=BOTH)
 
     def forward(self, problem: Problem) -> Tensor:
-        hops = problem.path_sum(torch.ones_like(problem.capacity[:1]))
-        chosen = hops.masked_fill(~problem.exists, torch.inf).argmin(dim=2, keepdim=True)
-        return torch.zeros_like(hops).scatter(2, chosen, 1.0).expand(len(problem.demand), -1, -1)
+        return problem.derived(_on_the_shortest).expand(len(problem.demand), -1, -1)
+
+
+def _on_the_shortest(paths: Paths, device: torch.device) -> Tensor:
+    chosen = np.where(paths.exists, paths.lengths(), np.inf).argmin(axis=1)
+    return torch.eye(paths.k, device=device)[torch.from_numpy(chosen).to(device)]
+
+
+def _evenly(paths: Paths, device: torch.device) -> Tensor:
+    exists = torch.tensor(paths.exists, device=device)
+    return exists / exists.sum(dim=1, keepdim=True)
 
 
 class Uniform(tebench.Method):
@@ -29,8 +38,7 @@ class Uniform(tebench.Method):
     supports = tebench.Supports(any_path_order=True, any_units=True, objectives=BOTH)
 
     def forward(self, problem: Problem) -> Tensor:
-        even = problem.exists / problem.exists.sum(dim=1, keepdim=True)
-        return even.expand(len(problem.demand), -1, -1)
+        return problem.derived(_evenly).expand(len(problem.demand), -1, -1)
 
 
 class Static(tebench.Method):
@@ -41,8 +49,7 @@ class Static(tebench.Method):
 
     def __init__(self, options: Any, setup: Setup) -> None:
         super().__init__(options, setup)
-        exists = torch.tensor(setup.paths.exists)
-        self.register_buffer("splits", exists / exists.sum(dim=1, keepdim=True))
+        self.register_buffer("splits", _evenly(setup.paths, torch.device("cpu")))
 
     def prepare(self, training: Iterable[Problem]) -> None:
         total, count = torch.zeros(()), 0

@@ -51,6 +51,7 @@ def run(
     both_ways: shared.BothWays = None,
 ) -> None:
     """Train a method and score it against the certified optimum."""
+    from tebench.kernels.backends import start_compiling
     from tebench.results.summary import summary
     from tebench.running.request import Plan, Request
     from tebench.running.runner import Run
@@ -73,7 +74,9 @@ def run(
         memory_limit=memory_limit,
     )
     with shared.working():
-        job = Run(Plan.of(method, request), shared.load(context))
+        plan = Plan.of(method, request)
+        start_compiling(plan.backend)
+        job = Run(plan, shared.load(context))
         record = job.execute(out)
     if as_json:
         print(record.model_dump_json())

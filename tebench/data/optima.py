@@ -13,6 +13,7 @@ from tebench.optimum.certified import SOLVER_VERSION
 from tebench.optimum.solvers import CERTIFIED
 from tebench.progress import tracked
 from tebench.storage import Arrays, cached_arrays, digest
+from tebench.threads import prefetched
 
 PATHS_PER_ENTRY = 200_000
 """Small snapshots share a cache entry; a large one has its own, so that a stopped run resumes."""
@@ -57,8 +58,9 @@ def optima(
     cached, objective = solver == CERTIFIED, dataset.objective
     size = max(1, min(256, PATHS_PER_ENTRY // dataset.paths.path_count)) if cached else 1
     rows = [np.empty((0, len(Optima._fields)))]
-    for batch in tracked(dataset.batches(times, size), title):
-        snapshots = dataset.snapshots(batch)
+    batches = dataset.batches(times, size)
+    loaded = prefetched(dataset.snapshots, batches)
+    for _, snapshots in zip(tracked(batches, title), loaded, strict=True):
         build = partial(_bounds, snapshots, objective, solver, all_paths)
         task = (snapshots.paths.fingerprint, snapshots.capacity, snapshots.demand)
         key = digest(SOLVER_VERSION, objective.name, all_paths, *task)

@@ -35,7 +35,8 @@ class Traffic(ABC):
         demands, totals = np.empty((len(times), paths.pair_count)), np.empty(len(times))
         for row, time in enumerate(times):
             matrix = self.matrix(time)
-            demands[row], totals[row] = matrix[paths.source, paths.target], matrix.sum()
+            places = paths.source * len(matrix) + paths.target  # A flat index is twice as fast.
+            demands[row], totals[row] = matrix.take(places), matrix.sum()
         return demands, totals
 
     def mean(self, times: range) -> np.ndarray:

@@ -3,8 +3,10 @@
 import functools
 
 import torch
+from torch import nn
 
 from tebench.errors import TebenchError, unknown_name
+from tebench.kernels import ahead
 from tebench.kernels.numba_backend import NumbaOperations
 from tebench.kernels.torch_backend import TorchOperations
 from tebench.network.finding import find_paths
@@ -53,16 +55,31 @@ def require_device(device: torch.device) -> None:
         ) from None
 
 
+def start_compiling(backend: str) -> None:
+    """Begin `compile_kernels` in the background, before work that needs none of them."""
+    if backend == "numba":
+        ahead.start()
+
+
 @functools.cache
 def compile_kernels(backend: str) -> None:
     """Call every operation on a triangle, at each batch width that has its own machine code."""
     links = {(tail, head): 1.0 for tail in range(3) for head in range(3) if tail != head}
     paths = find_paths(Topology.from_links("abc", links))
     operations = BACKENDS[backend](paths, torch.device("cpu"))
-    for size in (1, 2):
-        prices = torch.ones(size, len(links), requires_grad=True)
-        with torch.enable_grad():
-            operations.softmin_loads(prices, torch.ones(size, paths.pair_count)).sum().backward()
-        operations.link_sum(operations.softmin_splits(prices.detach()))
-        operations.path_sum(prices)
+    prices, demand = torch.ones(2, len(links), requires_grad=True), torch.ones(2, paths.pair_count)
+    network = nn.Sequential(_linear(2), nn.LeakyReLU(), _linear(1))
+    with torch.enable_grad():
+        operations.link_sum(operations.path_sum(prices))
         operations.path_argmax(prices)
+        if (total := operations.fused_bottleneck_sum(network, demand, prices.detach())) is not None:
+            total.sum().backward()
+        ahead.finish()
+        for rows in (slice(1), slice(2)):
+            operations.softmin_loads(prices[rows], demand[rows]).sum().backward()
+            operations.softmin_splits(prices[rows].detach())
+
+
+def _linear(inputs: int) -> nn.Module:
+    with torch.random.fork_rng(devices=[]):
+        return nn.Linear(inputs, 1)

@@ -1,22 +1,24 @@
-"""A vector of eight float32 values for Numba kernels, one lane for each snapshot of a batch.
+"""A vector of eight float32 values for Numba kernels.
 
 Numba does not vectorise a loop over the batch when a tree node and its parent might overlap,
 and its ``exp`` is scalar. This type maps straight to an LLVM vector, on any processor.
 
 A table holds one value a row: float32 ``[rows, WIDTH]`` for a batch, or ``[rows]`` for a single
-snapshot. `load`, `store` and `minimum` take both, so one kernel compiles to either form.
+snapshot. `load` and `store` take both, so one kernel compiles to either form.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import accumulate, pairwise
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from tebench.network.jit import borrowing
+from tebench.network.jit import inlined
 
 WIDTH = 8
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
@@ -41,10 +43,10 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, _FLOATS)
 
 
-def _row_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _row_pointer(context: Any, builder: Any, signature: Any, arguments: Any, wide: bool) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     row = context.cast(builder, arguments[1], signature.args[1], types.intp)
-    if signature.args[0].ndim == 1:
+    if not wide:
         return builder.gep(data, [row])
     first = builder.gep(data, [builder.mul(row, row.type(WIDTH))])
     return builder.bitcast(first, _FLOATS.as_pointer())
@@ -58,29 +60,61 @@ def _splat(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
     return builder.shuffle_vector(first, first, _INTEGERS(None))
 
 
-@intrinsic
-def load(typing: Any, table: Any, row: Any) -> Any:
-    """``table[row]``."""
+def _loader(is_wide: Callable[[Any], bool]) -> Any:
+    @intrinsic
+    def operation(typing: Any, table: Any, row: Any) -> Any:
+        wide = is_wide(table)
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = _row_pointer(context, builder, signature, arguments)
-        return builder.load(pointer, align=4, typ=_FLOATS if table.ndim == 2 else ir.FloatType())
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            pointer = _row_pointer(context, builder, signature, arguments, wide)
+            return builder.load(pointer, align=4, typ=_FLOATS if wide else ir.FloatType())
 
-    return (_lanes if table.ndim == 2 else types.float32)(table, row), generate
+        return (_lanes if wide else types.float32)(table, row), generate
+
+    return operation
 
 
-@intrinsic
-def store(typing: Any, table: Any, row: Any, value: Any) -> Any:
-    """``table[row] = value``. A number goes into every lane."""
+def _storer(is_wide: Callable[[Any], bool]) -> Any:
+    @intrinsic
+    def operation(typing: Any, table: Any, row: Any, value: Any) -> Any:
+        wide = is_wide(table)
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        if table.ndim == 2:
-            stored = _splat(context, builder, arguments[2], value)
-        else:
-            stored = context.cast(builder, arguments[2], value, types.float32)
-        builder.store(stored, _row_pointer(context, builder, signature, arguments), align=4)
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+            if wide:
+                stored = _splat(context, builder, arguments[2], value)
+            else:
+                stored = context.cast(builder, arguments[2], value, types.float32)
+            pointer = _row_pointer(context, builder, signature, arguments, wide)
+            builder.store(stored, pointer, align=4)
 
-    return types.void(table, row, value), generate
+        return types.void(table, row, value), generate
+
+    return operation
+
+
+load, store = (make(lambda table: table.ndim == 2) for make in (_loader, _storer))
+"""``table[row]``, and ``table[row] = value``. A number goes into every lane."""
+load_vector, store_vector = (make(lambda table: True) for make in (_loader, _storer))
+"""The same for the table's n-th ``WIDTH`` values, which for a single snapshot are as many rows."""
+
+
+@inlined
+def add_to(table: np.ndarray, row: int, value: Any) -> None:
+    store(table, row, load(table, row) + value)
+
+
+@inlined
+def vectors_in(table: np.ndarray, rows: int) -> int:
+    return rows if table.ndim == 2 else (rows + WIDTH - 1) // WIDTH
+
+
+def new_tables(sizes: Sequence[int], width: int = WIDTH) -> list[np.ndarray]:
+    """Zeroed tables of at least so many rows, aligned so that no vector straddles cache lines."""
+    lengths = [-(-rows * width // WIDTH) * WIDTH for rows in sizes]
+    memory = np.zeros(sum(lengths) + WIDTH, np.float32)
+    ends = accumulate(lengths, initial=-(memory.ctypes.data // memory.itemsize) % WIDTH)
+    shape = (-1,) if width == 1 else (-1, width)
+    return [memory[start:stop].reshape(shape) for start, stop in pairwise(ends)]
 
 
 @intrinsic
@@ -116,6 +150,12 @@ _define_operator(operator.mul, "fmul")
 _define_operator(operator.truediv, "fdiv")
 minimum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 maximum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+keep_where_positive = _binary(
+    lambda builder, a, b: builder.select(
+        builder.fcmp_ordered(">", b, b.type(None)), a, a.type(None)
+    )
+)
+"""The first value where the second is above 0, and 0 elsewhere."""
 
 
 @intrinsic
@@ -141,7 +181,7 @@ def _power_of_two(typing: Any, exponent: Any) -> Any:
     return _lanes(_lanes), generate
 
 
-@borrowing
+@inlined
 def exp_nonpositive(value: Any) -> Any:
     """``exp(value)`` for ``value <= 0``: a whole power of two times a short Taylor series."""
     exponent = maximum(splat(_SMALLEST_EXPONENT), value * splat(_LOG2_E))

@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 from torch.autograd.function import once_differentiable
 
-from tebench.kernels import fused, passes
+from tebench.kernels import bottlenecks, fused, passes
+from tebench.kernels.folding import Folded, fold
 from tebench.kernels.lanes import WIDTH
+from tebench.kernels.perceptron import Perceptron, shape_of
 from tebench.network.operations import Operations
-from tebench.network.paths import Paths
 from tebench.network.tree import largest_branch
 from tebench.threads import parallel_map
 
@@ -22,23 +24,46 @@ class NumbaOperations(Operations):
 
     rows_at_once = 2**16  # Their activations stay in a CPU's cache.
 
+    @cached_property
+    def folded(self) -> Folded:
+        return fold(self.paths)
+
+    @cached_property
+    def shards(self) -> list[tuple[int, int]]:
+        return passes.shards(self.paths)
+
+    @cached_property
+    def largest_branch(self) -> int:
+        return largest_branch(self.paths.tree)
+
     @property
     def array_bytes(self) -> int:
-        return sum(array.nbytes for array in self.paths.tree)
+        return sum(array.nbytes for array in (*self.paths.tree, *vars(self).get("folded", ())))
 
     def usual_pieces(self, rows: int) -> int:
         """Pieces are views of the tree, and cost nothing."""
         return math.ceil(rows / self.rows_at_once)
 
     def softmin_loads(self, prices: Tensor, demand: Tensor) -> Tensor:
-        return _SoftminLoads.apply(prices.float(), demand.float(), self.paths).to(prices.dtype)
+        return _SoftminLoads.apply(prices.float(), demand.float(), self).to(prices.dtype)
 
     def softmin_splits(self, prices: Tensor) -> Tensor:
         if prices.requires_grad or prices.dtype != torch.float32:
             return super().softmin_splits(prices)
         splits = torch.empty(len(prices), self.paths.pair_count, self.paths.k)
-        _run_fused(fused.splits, self.paths, prices, splits.flatten(1))
+        _run_fused(fused.splits, self, prices, splits)
         return splits
+
+    def fused_bottleneck_sum(
+        self, network: nn.Module, values: Tensor, capacity: Tensor
+    ) -> Tensor | None:
+        shape, inputs = shape_of(network), (values, capacity)
+        if not shape or any(x.requires_grad or x.dtype != torch.float32 for x in inputs):
+            return None
+        if tuple(shape[0][[0, -1]]) != (2, 1):
+            return None
+        weights = torch.cat([weight.flatten() for weight in network.parameters()])
+        return _BottleneckSum.apply(weights, values, capacity, shape, self)
 
     def path_argmax(self, values: Tensor) -> tuple[Tensor, Tensor]:
         link, position = passes.path_argmax(self.paths, values.detach().numpy())
@@ -51,19 +76,21 @@ class NumbaOperations(Operations):
         return torch.from_numpy(passes.link_sum(self.paths, values.numpy()))
 
 
-def _run_fused(kernel: Callable[..., None], paths: Paths, *batches: Tensor) -> Tensor:
+def _run_fused(
+    kernel: Callable[..., None], operations: NumbaOperations, *batches: Tensor
+) -> Tensor:
     """Run a kernel on each ``WIDTH`` snapshots and each shard; return ``[B, E]`` totals."""
     arrays = [batch.detach().contiguous().numpy() for batch in batches]
     size, links = arrays[0].shape
-    shards, nodes = passes.shards(paths), largest_branch(paths.tree)
+    folded, shards, largest = operations.folded, operations.shards, operations.largest_branch
     tasks = [(row, span) for row in range(0, size, WIDTH) for span in shards]
 
     def run(task: tuple[int, tuple[int, int]]) -> np.ndarray:
         row, span = task
         lanes = [array[row : row + WIDTH] for array in arrays]
-        work = fused.new_scratch(len(lanes[0]), links, nodes, paths.k)
-        kernel(paths.tree, *span, work, *lanes)
-        return work.total.reshape(links, -1).T[: len(lanes[0])]
+        work = fused.new_scratch(len(lanes[0]), links, largest, operations.paths.k)
+        kernel(folded, *span, work, *lanes)
+        return work.total[:links].reshape(links, -1).T[: len(lanes[0])]
 
     parts = parallel_map(run, tasks) if len(shards) > 1 else [run(task) for task in tasks]
     totals = np.zeros((size, links), np.float32)
@@ -74,10 +101,12 @@ def _run_fused(kernel: Callable[..., None], paths: Paths, *batches: Tensor) -> T
 
 class _SoftminLoads(torch.autograd.Function):
     @staticmethod
-    def forward(context: Any, prices: Tensor, demand: Tensor, paths: Paths) -> Tensor:
+    def forward(
+        context: Any, prices: Tensor, demand: Tensor, operations: NumbaOperations
+    ) -> Tensor:
         context.save_for_backward(prices, demand)
-        context.paths = paths
-        return _run_fused(fused.loads, paths, prices, demand)
+        context.operations = operations
+        return _run_fused(fused.loads, operations, prices, demand)
 
     @staticmethod
     @once_differentiable
@@ -86,5 +115,50 @@ class _SoftminLoads(torch.autograd.Function):
         wanted = context.needs_input_grad[1]
         for_demand = demand.new_empty(len(demand) if wanted else 0, demand.shape[1])
         arguments = (prices, demand, gradient, for_demand)
-        for_prices = _run_fused(fused.loads_gradient, context.paths, *arguments)
+        for_prices = _run_fused(fused.loads_gradient, context.operations, *arguments)
         return for_prices, for_demand if wanted else None, None
+
+
+def _run_bottlenecks(
+    kernel: Callable[..., None],
+    operations: NumbaOperations,
+    network: Perceptron,
+    size: int,
+    *batches: Tensor,
+) -> Tensor:
+    """Run a kernel on each snapshot and each shard; return ``[B, size]`` totals."""
+    paths, shards = operations.paths, operations.shards
+    arrays = [batch.detach().contiguous().numpy() for batch in batches]
+
+    def run(span: tuple[int, int]) -> np.ndarray:
+        work = bottlenecks.new_scratch(network, operations.largest_branch, paths.k)
+        totals = np.zeros((len(arrays[0]), size))
+        for rows in zip(*arrays, totals, strict=True):
+            kernel(paths.tree, *span, work, network, *rows)
+        return totals
+
+    return torch.from_numpy(np.sum(parallel_map(run, shards), axis=0)).float()
+
+
+class _BottleneckSum(torch.autograd.Function):
+    @staticmethod
+    def forward(
+        context: Any,
+        weights: Tensor,
+        values: Tensor,
+        capacity: Tensor,
+        shape: tuple[np.ndarray, float],
+        operations: NumbaOperations,
+    ) -> Tensor:
+        context.save_for_backward(values, capacity)
+        context.setting = (operations, Perceptron(shape[0], weights.detach().numpy(), shape[1]))
+        links = capacity.shape[1]
+        return _run_bottlenecks(bottlenecks.totals, *context.setting, links, values, capacity)
+
+    @staticmethod
+    @once_differentiable
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
+        operations, network = context.setting
+        task = (len(network.weights), *context.saved_tensors, gradient.double())
+        by_row = _run_bottlenecks(bottlenecks.totals_gradient, operations, network, *task)
+        return by_row.sum(dim=0), None, None, None, None

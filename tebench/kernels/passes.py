@@ -33,9 +33,13 @@ def path_sum(paths: Paths, values: np.ndarray) -> np.ndarray:
 
 def link_sum(paths: Paths, flows: np.ndarray) -> np.ndarray:
     """``[B, P, K]`` path values → ``[B, E]`` their sum on each link, accumulated in float64."""
-    flows, links = np.ascontiguousarray(flows), paths.topology.link_count
-    parts = parallel_map(lambda span: _link_sum(paths.tree, *span, flows, links), shards(paths))
-    return np.sum(parts, axis=0).astype(flows.dtype)
+    return link_loads(paths, flows, np.empty((0, 0))).astype(flows.dtype)
+
+
+def link_loads(paths: Paths, ratios: np.ndarray, demand: np.ndarray) -> np.ndarray:
+    """``[B, E]`` float64 `link_sum` of ratios ``[B, P, K]`` times ``demand`` ``[B, P]``, if any."""
+    task = (np.ascontiguousarray(ratios), np.ascontiguousarray(demand), paths.topology.link_count)
+    return np.sum(parallel_map(lambda span: _link_sum(paths.tree, *span, *task), shards(paths)), 0)
 
 
 def path_argmax(paths: Paths, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -89,15 +93,18 @@ def _path_sum(tree: Tree, first: int, last: int, values: np.ndarray, out: np.nda
 
 
 @kernel
-def _link_sum(tree: Tree, first: int, last: int, flows: np.ndarray, links: int) -> np.ndarray:
+def _link_sum(
+    tree: Tree, first: int, last: int, flows: np.ndarray, scale: np.ndarray, links: int
+) -> np.ndarray:
     out, flow = np.zeros((len(flows), links)), np.zeros(largest_branch(tree))
     for d in range(first, last):
         parent, link, leaf, first_pair = branch_of(tree, d)
         for row in range(len(flows)):
             sent = flows[row, first_pair:]
             for pair in range(len(leaf)):
+                factor = scale[row, first_pair + pair] if len(scale) else 1.0
                 for k in range(leaf.shape[1]):
-                    flow[leaf[pair, k]] += sent[pair, k]
+                    flow[leaf[pair, k]] += factor * sent[pair, k]
             drain_up(parent, link, flow, out[row])
     return out
 

@@ -15,6 +15,7 @@ from tebench.methods.method import Method
 from tebench.network.problem import Problem
 from tebench.progress import tracked
 from tebench.results.record import Distribution, ScenarioResult
+from tebench.threads import prefetched
 
 HOPS_PER_BATCH = 500_000
 
@@ -36,8 +37,9 @@ class Evaluation:
         """The snapshots in time order, with what the method is shown of them."""
         batches = self.feed.dataset.batches(self.times[self.scored], self._batch_size(method))
         method.eval()
-        for batch in tracked(batches, f"Scoring: {title}") if title else batches:
-            snapshots = self.feed.dataset.snapshots(batch)
+        loaded = prefetched(self.feed.dataset.snapshots, batches)
+        counted = tracked(batches, f"Scoring: {title}") if title else batches
+        for _, snapshots in zip(counted, loaded, strict=True):
             problem = self.feed.shown(snapshots)
             with unchanged(problem):
                 yield snapshots, problem

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from tebench.data.dataset import Dataset, Snapshots, Times
 from tebench.data.optima import optima
 from tebench.errors import TebenchError
-from tebench.kernels.passes import link_sum, live_paths
+from tebench.kernels.passes import link_loads, live_paths
 from tebench.network.paths import Paths
 from tebench.objectives import Objective
 
@@ -25,10 +25,19 @@ class NonFiniteSplits(InvalidSplits):
 
 def checked_splits(splits: object, paths: Paths, size: int, objective: Objective) -> np.ndarray:
     """``[size, P, K]`` float64 ratios, or an error that says why they are not a routing."""
+    ratios, totals = _checked(splits, paths, size, objective)
+    return ratios / totals[:, :, None]
+
+
+def _checked(
+    splits: object, paths: Paths, size: int, objective: Objective
+) -> tuple[np.ndarray, np.ndarray]:
+    """The ratios, uncopied if they are floats, and ``[size, P]`` float64 what to divide them by."""
     if hasattr(splits, "detach"):
         splits = splits.detach().cpu().numpy()
     try:
-        ratios = np.array(splits, dtype=np.float64, order="C")
+        is_single = getattr(splits, "dtype", None) == np.float32
+        ratios = np.asarray(splits, np.float32 if is_single else np.float64, order="C")
     except (TypeError, ValueError):
         raise InvalidSplits(
             f"Split ratios must be an array, not {type(splits).__name__}."
@@ -38,27 +47,28 @@ def checked_splits(splits: object, paths: Paths, size: int, objective: Objective
         raise InvalidSplits(
             f"Split ratios have the shape {ratios.shape}; [batch, pairs, K] is {expected}."
         )
-    totals = np.einsum("bpk->bp", ratios)
+    totals = ratios[:, :, 0].astype(np.float64)
+    for k in range(1, paths.k):  # NumPy is slow to sum over a short last axis.
+        totals += ratios[:, :, k]
     if not np.isfinite(totals).all():
         raise NonFiniteSplits("Split ratios hold NaN or infinity. Look for a division by zero.")
     if ratios.min() < 0:
         raise InvalidSplits(f"A split ratio is negative ({ratios.min():.3g}).")
-    if paths.path_count < paths.exists.size and ratios[:, ~paths.exists].any():
+    if paths.path_count < paths.exists.size and ratios.any(where=~paths.exists):
         raise InvalidSplits(
             "A pair with fewer than K paths has weight on a path that it does not have. "
             "Mask with problem.exists, or use problem.softmax."
         )
     if not objective.sends_all:
         totals = np.maximum(totals, 1)
-    worst = np.unravel_index(np.abs(totals - 1).argmax(), totals.shape)
-    if abs(totals[worst] - 1) > SUM_TOLERANCE:
+    if max(totals.max() - 1, 1 - totals.min()) > SUM_TOLERANCE:
+        worst = np.unravel_index(np.abs(totals - 1).argmax(), totals.shape)
         ends = (paths.topology.nodes[end[worst[1]]] for end in (paths.source, paths.target))
         raise InvalidSplits(
             f"The ratios from {' to '.join(ends)} sum to {totals[worst]:.6g}, "
             f"{'not' if objective.sends_all else 'more than'} 1."
         )
-    ratios /= totals[:, :, None]
-    return ratios
+    return ratios, totals
 
 
 def rescaled(splits: np.ndarray, snapshots: Snapshots) -> np.ndarray:
@@ -66,6 +76,7 @@ def rescaled(splits: np.ndarray, snapshots: Snapshots) -> np.ndarray:
     if snapshots.capacity.all():
         return splits
     live = live_paths(snapshots.paths, snapshots.capacity)
+    splits = splits.astype(np.float64, copy=False)
     kept = splits * live
     kept = np.where(kept.any(axis=2, keepdims=True), kept, live)
     totals = kept.sum(axis=2, keepdims=True)
@@ -80,10 +91,10 @@ class Outcome(NamedTuple):
 def outcome(splits: object, snapshots: Snapshots, objective: Objective) -> Outcome:
     """What comes of ``[B, P, K]`` split ratios."""
     paths, capacity = snapshots.paths, snapshots.capacity
-    flows = rescaled(checked_splits(splits, paths, len(snapshots.times), objective), snapshots)
-    flows *= snapshots.demand[:, :, None]
-    utilisation = link_sum(paths, flows) / np.where(capacity > 0, capacity, 1)
-    return Outcome(objective.value(paths, flows, utilisation), utilisation)
+    ratios, totals = _checked(splits, paths, len(snapshots.times), objective)
+    ratios, demand = rescaled(ratios, snapshots), np.divide(snapshots.demand, totals, out=totals)
+    utilisation = link_loads(paths, ratios, demand) / np.where(capacity > 0, capacity, 1)
+    return Outcome(objective.value(paths, ratios, demand, utilisation), utilisation)
 
 
 def over_optimum(value: np.ndarray, bound: np.ndarray, objective: Objective) -> np.ndarray:

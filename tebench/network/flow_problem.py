@@ -10,13 +10,11 @@ from torch.nn.functional import pad
 from tebench.network.operations import softmax_over_paths
 from tebench.network.problem import Problem
 
-UNSENT_PRICE = 10.0
-"""In a softmin, the price of not sending. The LP's is 1, so this is the inverse temperature."""
-
 
 @dataclass(frozen=True, eq=False)
 class FlowProblem(Problem):
     objective: ClassVar[str] = "flow"
+    unsent_price: ClassVar[float] = 10.0  # The LP's is 1, so this is the inverse temperature.
 
     def ratios(self, logits: Tensor) -> Tensor:
         """``exp(a) / (1 + Σ exp(a))``: not sending has the logit 0."""
@@ -28,8 +26,11 @@ class FlowProblem(Problem):
         return self._operations.with_bypass.softmin_splits(self._with_unsent(prices))[..., :-1]
 
     def softmin_loads(self, prices: Tensor) -> Tensor:
-        operations = self._operations.with_bypass
-        return operations.softmin_loads(self._with_unsent(prices), self.demand)[:, :-1]
+        return self.softmin_loads_and_unsent(prices)[0]
+
+    def softmin_loads_and_unsent(self, prices: Tensor) -> tuple[Tensor, Tensor]:
+        loads = self._operations.with_bypass.softmin_loads(self._with_unsent(prices), self.demand)
+        return loads[:, :-1], loads[:, -1:]
 
     def tight_utilisation(self, utilisation: Tensor) -> Tensor:
         return torch.ones_like(utilisation[:, :1])
@@ -54,4 +55,4 @@ class FlowProblem(Problem):
         return moved * splits.sum(dim=2, keepdim=True) if self.has_failures else moved
 
     def _with_unsent(self, prices: Tensor) -> Tensor:
-        return pad(self._avoiding_failures(prices), (0, 1), value=UNSENT_PRICE)
+        return pad(self._avoiding_failures(prices), (0, 1), value=self.unsent_price)

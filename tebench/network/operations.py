@@ -71,6 +71,12 @@ class Operations(ABC):
     def softmin_splits(self, prices: Tensor) -> Tensor:
         return softmax_over_paths(-self.path_sum(prices), self.exists)
 
+    def fused_bottleneck_sum(
+        self, network: torch.nn.Module, values: Tensor, capacity: Tensor
+    ) -> Tensor | None:
+        """None where the back end has no kernel for these arguments."""
+        return None
+
     @abstractmethod
     def softmin_loads(self, prices: Tensor, demand: Tensor) -> Tensor: ...
 

@@ -1,5 +1,6 @@
 """What a method is given: a batch of snapshots on one network, and operations to route them."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 import torch
 from torch import Tensor
 
+from tebench.network.bottlenecks import plain_bottleneck_sum
 from tebench.network.operations import Operations, WrongShape, expect_shape, softmax_over_paths
 from tebench.network.paths import Paths
 
@@ -49,9 +51,11 @@ class Problem:
         has_failures: whether any capacity is 0.
         objective: ``mlu``; or ``flow``, under which `ratios`, `softmin_splits`, `softmin_loads`,
             `tight_utilisation`, `value` and the losses take their other form.
+        unsent_price: what not sending costs in a softmin. It is finite for total flow alone.
     """
 
     objective: ClassVar[str] = "mlu"
+    unsent_price: ClassVar[float] = math.inf
     _operations: Operations
     demand: Tensor
     capacity: Tensor
@@ -147,6 +151,20 @@ class Problem:
         """``[B, E]`` → ``[B, P, K]`` the smallest value on each path; 0 for a missing path."""
         return -self.path_max(-values)
 
+    def bottleneck_sum(self, network: torch.nn.Module, values: Tensor, unit: Tensor) -> Tensor:
+        """``[B, E]`` the `link_sum` of a network's one output, over the usable paths.
+
+        Its two inputs are the pair's entry of ``values`` ``[B, P]``, and the path's least capacity
+        over ``unit`` ``[1 or B, 1]``. Nothing path-sized is kept for the backward pass.
+        """
+        expect_shape("bottleneck_sum's values", values, pairs=self.paths.pair_count)
+        capacity = self.distinct_capacity / unit
+        whole = capacity.expand(len(values), -1)
+        fused = self._operations.fused_bottleneck_sum(network, values, whole)
+        if fused is not None:
+            return fused
+        return plain_bottleneck_sum(self.with_demand(values), network, capacity)
+
     def softmax(self, logits: Tensor) -> Tensor:
         """``[B, P, K]`` logits → split ratios, with nothing on missing or failed paths."""
         return softmax_over_paths(logits, self.usable)
@@ -162,6 +180,10 @@ class Problem:
     def softmin_loads(self, prices: Tensor) -> Tensor:
         """``link_loads(softmin_splits(prices))``, fused so that nothing path-sized is stored."""
         return self._operations.softmin_loads(self._avoiding_failures(prices), self.demand)
+
+    def softmin_loads_and_unsent(self, prices: Tensor) -> tuple[Tensor, Tensor]:
+        """`softmin_loads`, and ``[B, 1]`` the demand that is not sent."""
+        return self.softmin_loads(prices), torch.zeros_like(prices[:, :1])
 
     def link_loads(self, splits: Tensor) -> Tensor:
         """``[B, P, K]`` → ``[B, E]``. Weight on failed paths first moves to the live ones."""

@@ -32,10 +32,12 @@ class TotalFlow(Objective):
     def solve(self, instance: Instance, solver: str = CERTIFIED) -> FlowSolution:
         return solve_flow(instance) if solver == CERTIFIED else solve_whole_flow(instance, solver)
 
-    def value(self, paths: Paths, flows: np.ndarray, utilisation: np.ndarray) -> np.ndarray:
-        busiest = path_argmax(paths, utilisation)[0].reshape(len(flows), -1)
+    def value(
+        self, paths: Paths, ratios: np.ndarray, demand: np.ndarray, utilisation: np.ndarray
+    ) -> np.ndarray:
+        busiest = path_argmax(paths, utilisation)[0].reshape(len(ratios), -1)
         kept = np.take_along_axis(1 / np.maximum(utilisation, 1), busiest, axis=1)
-        return np.einsum("bs,bs->b", flows.reshape(kept.shape), kept)
+        return np.einsum("bpk,bpk,bp->b", ratios, kept.reshape(ratios.shape), demand)
 
     def bound(self, instance: Instance, prices: np.ndarray) -> float:
         return instance.flow_bound(prices)

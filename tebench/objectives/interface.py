@@ -53,8 +53,10 @@ class Objective(ABC):
     def solve(self, instance: Instance, solver: str = CERTIFIED) -> Solution | FlowSolution: ...
 
     @abstractmethod
-    def value(self, paths: Paths, flows: np.ndarray, utilisation: np.ndarray) -> np.ndarray:
-        """``[B]``, from the ``[B, P, K]`` flows sent and the ``[B, E]`` utilisation they cause."""
+    def value(
+        self, paths: Paths, ratios: np.ndarray, demand: np.ndarray, utilisation: np.ndarray
+    ) -> np.ndarray:
+        """``[B]``, from ratios ``[B, P, K]``, demand ``[B, P]`` and the utilisation ``[B, E]``."""
 
     @abstractmethod
     def bound(self, instance: Instance, prices: np.ndarray) -> float:

@@ -30,7 +30,9 @@ class Mlu(Objective):
     def solve(self, instance: Instance, solver: str = CERTIFIED) -> Solution:
         return solve(instance) if solver == CERTIFIED else solve_whole(instance, solver)
 
-    def value(self, paths: Paths, flows: np.ndarray, utilisation: np.ndarray) -> np.ndarray:
+    def value(
+        self, paths: Paths, ratios: np.ndarray, demand: np.ndarray, utilisation: np.ndarray
+    ) -> np.ndarray:
         return utilisation.max(axis=1)
 
     def bound(self, instance: Instance, prices: np.ndarray) -> float:

@@ -15,6 +15,7 @@ from tebench.data.dataset import Dataset
 from tebench.data.loading import load_dataset
 from tebench.errors import TebenchError
 from tebench.interrupts import listening_for_interrupts
+from tebench.kernels.backends import start_compiling
 from tebench.measuring.environment import describe_environment, on_stated_threads
 from tebench.measuring.evaluation import Evaluation
 from tebench.measuring.inference import inference_time
@@ -97,6 +98,7 @@ def run(
     if resume and out is None:
         raise TebenchError("resume=True needs `out`, the folder that holds the checkpoint.")
     plan = Plan.of(method, request)
+    start_compiling(plan.backend)
     with showing_progress(progress):
         if not isinstance(dataset, Dataset):
             dataset = load_dataset(dataset, path_set=path_set, k=k, load=load)

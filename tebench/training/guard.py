@@ -112,9 +112,9 @@ def guard(kind: type[Method], options: Options, feed: Feed, cap: int) -> Sizing:
 @functools.cache
 def _load_libraries(backend: str, device: torch.device) -> None:
     """Probe a trivial method, so that no real one is charged for imports and compiled code."""
-    compile_kernels(backend)
     triangle = load_dataset(nx.complete_graph(3), np.ones((3, 3)))
     estimate_bytes(_Trivial, Options(), Feed(triangle, backend=backend, device=device))
+    compile_kernels(backend)
 
 
 class _Trivial(Method):

@@ -45,9 +45,9 @@ def test_it_reaches_the_optimum_of_its_own_lp():
 def test_a_trace_too_long_to_hold_is_thinned_evenly(monkeypatch):
     dataset = ring_dataset()
     problem = tebench.make_problem(dataset, range(27))
-    whole = fixed._with_optima([problem])[0].demand
+    whole = fixed._as_one_batch([problem]).demand
     monkeypatch.setattr(fixed, "MOST_DEMANDS", 10 * dataset.paths.pair_count)
-    assert fixed._with_optima([problem])[0].demand.equal(whole[::4])
+    assert fixed._as_one_batch([problem]).demand.equal(whole[::4])
 
 
 def test_it_stands_beside_every_run_on_a_fixed_graph_and_is_fitted_once(monkeypatch, empty_cache):

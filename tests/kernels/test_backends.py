@@ -1,15 +1,21 @@
+import networkx as nx
 import numpy as np
 import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
+from torch import nn
 
 import tebench
 from helpers import built, incidence, random_topology, ring_dataset, seeds
-from tebench.kernels.backends import BACKENDS
+from tebench.kernels import ahead, fused
+from tebench.kernels.backends import BACKENDS, compile_kernels
+from tebench.kernels.folding import fold
 from tebench.measuring.feed import Feed
 from tebench.network.finding import find_paths
 from tebench.network.problem import Problem
+from tebench.network.topology import Topology
+from tebench_baselines.parts.layers import mlp
 
 CPU = torch.device("cpu")
 both_backends = pytest.mark.parametrize("backend", BACKENDS)
@@ -107,6 +113,87 @@ def test_the_torch_back_end_has_first_and_second_derivatives(wanted):
     loads = BACKENDS["torch"](paths, CPU).softmin_loads
     assert torch.autograd.gradcheck(loads, tuple(inputs.values()))
     assert torch.autograd.gradgradcheck(loads, tuple(inputs.values()))
+
+
+def chain_paths(seed):
+    """A ring with tails, on which most pairs follow another."""
+    graph = nx.circulant_graph(6, (1, 2))
+    for node in range(6, 90):
+        graph.add_edge(node, np.random.default_rng([seed, node]).integers(node))
+    return tebench.load_dataset(graph, np.ones((90, 90))).paths
+
+
+@pytest.mark.parametrize("size", [1, 3])
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_followers_change_no_value_and_no_gradient(size, shuffled):
+    torch.manual_seed(0)
+    paths = chain_paths(size)
+    assert len(fold(paths).follower) > paths.pair_count / 2
+    if shuffled:
+        paths = paths.reordered(np.random.default_rng(0).random(paths.exists.shape).argsort())
+    inputs = torch.randn(size, paths.topology.link_count), torch.rand(size, paths.pair_count)
+    compiled, plain = (
+        [*value_and_gradients(side.softmin_loads, *inputs), side.softmin_splits(inputs[0])]
+        for side in (kind(paths, CPU) for kind in BACKENDS.values())
+    )
+    assert_same(compiled, plain, tolerance=1e-4)
+
+
+def test_a_network_with_more_links_than_a_short_index_holds():
+    links = {(a, b): 1.0 for a in range(260) for b in range(260) if a != b}
+    topology = Topology.from_links(list(map(str, range(260))), links)
+    direct, (first, second) = topology.link_index[259, 258], (259, 257)
+    detour = [topology.link_index[first, second], topology.link_index[second, 258]]
+    paths = tebench.Paths.from_lists(topology, {(259, 258): [[direct], detour]})
+    loads = BACKENDS["numba"](paths, CPU).softmin_loads(
+        torch.zeros(1, len(links)), torch.ones(1, 1)
+    )
+    assert direct >= 2**16 and loads[0, [direct, *detour]].tolist() == [0.5] * 3
+
+
+@both_backends
+@given(
+    seeds,
+    st.sampled_from([(8, 8), (3,), (5, 17, 2)]),
+    st.sampled_from([nn.LeakyReLU, nn.Tanh]),
+    st.sampled_from([0, 0.3]),
+)
+def test_the_bottleneck_sum_matches_dense_autograd(backend, seed, widths, activation, failing):
+    torch.manual_seed(seed)
+    paths = find_paths(random_topology(seed))
+    paths = paths.reordered(np.random.default_rng(seed).random(paths.exists.shape).argsort())
+    network, dense = mlp([2, *widths, 1], activation), torch.from_numpy(incidence(paths)).float()
+    capacity = torch.randint(1, 4, (3, dense.shape[2])) * (torch.rand(3, dense.shape[2]) >= failing)
+    values, capacity = torch.randn(3, paths.pair_count), capacity.float()
+    problem = Problem(BACKENDS[backend](paths, CPU), values, capacity).with_capacity(capacity)
+    bottleneck = torch.where(dense > 0, capacity[:, None, None], 9).amin(dim=3)
+    inputs = torch.stack(torch.broadcast_tensors(values[:, :, None], bottleneck / 2), dim=3)
+    expected = torch.einsum("bpk,pke->be", network(inputs)[..., 0] * problem.usable, dense)
+    found = problem.bottleneck_sum(network, values, torch.full((1, 1), 2.0))
+    pull, weights = torch.randn_like(found), list(network.parameters())
+    assert_same(*([x, *torch.autograd.grad(x, weights, pull)] for x in (found, expected)))
+
+
+def test_geminet_is_differentiable_in_its_demand():
+    method, feed = built("geminet")
+    sides = []
+    for backend in BACKENDS:
+        problem = Feed(feed.dataset, backend=backend).example([1])[0]
+        sides.append(
+            value_and_gradients(
+                lambda x, p=problem: method.first_prices(p.with_demand(x)), problem.demand
+            )
+        )
+    assert sides[0][1].any()
+    assert_same(*sides)
+
+
+def test_compiling_ahead_makes_the_code_that_a_run_uses():
+    kernels = (fused.loads, fused.loads_gradient, fused.splits)
+    compile_kernels("numba")
+    before = [len(kernel.signatures) for kernel in kernels]
+    ahead.compile_fused()
+    assert [len(kernel.signatures) for kernel in kernels] == before
 
 
 def test_geminet_in_blocks_on_torch_equals_geminet_on_numba(monkeypatch):

@@ -45,11 +45,16 @@ def demand_input(problem: Problem) -> Tensor:
     return problem.demand * hops / problem.capacity.sum(dim=1, keepdim=True).clamp_min(1e-30)
 
 
-def relative_capacity(problem: Problem) -> Tensor:
-    """``[1 or B, E]`` capacity over the mean of its snapshot's live links."""
+def mean_capacity(problem: Problem) -> Tensor:
+    """``[1 or B, 1]`` over each snapshot's live links; 1 where there is none."""
     capacity = problem.distinct_capacity
     live = (capacity > 0).sum(dim=1, keepdim=True)
-    return safe_divide(capacity * live, capacity.sum(dim=1, keepdim=True))
+    return torch.where(live > 0, capacity.sum(dim=1, keepdim=True) / live.clamp_min(1), 1)
+
+
+def relative_capacity(problem: Problem) -> Tensor:
+    """``[1 or B, E]`` capacity over `mean_capacity`."""
+    return problem.distinct_capacity / mean_capacity(problem)
 
 
 def log_capacity(problem: Problem, marks_failures: bool = True) -> Tensor:
