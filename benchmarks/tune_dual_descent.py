@@ -19,28 +19,28 @@ RANGES = {
     "backoff": (0.4, 1.0),
     "recovery": (0.0, 0.3),
     "largest_gain": (2.0, 60.0),
-    "largest_excess": (0.3, 3.0),
+    "largest_excess": (0.1, 3.0),
 }
 
 
-def tune(generations: int = 12) -> None:
+def tune(generations: int = 10, task: str = "exact") -> None:
+    """Search from the present constants, for the task exact or flow."""
     torch.set_num_threads(1)
-    problems = curriculum.held_out(seed=0)
+    course = curriculum.COURSES[task][-1]
+    examples = course.held_out(seed=0)
+    setup = tebench.Setup(examples[0][0].paths, objective=course.objective)
+    present = DualDescent.Options(**DualDescent.defaults(setup))
 
     def cost(values: np.ndarray) -> float:
-        options = DualDescent.Options.model_validate(
-            dict(zip(RANGES, values.tolist(), strict=True))
-        )
-        return curriculum.relative_mlu(
-            DualDescent(options, tebench.Setup(problems[0].paths)), problems
-        )
+        options = present.model_copy(update=dict(zip(RANGES, values.tolist(), strict=True)))
+        return curriculum.relative_cost(DualDescent(options, setup), examples)
 
-    bounds = list(RANGES.values())
+    bounds, start = list(RANGES.values()), np.array([getattr(present, name) for name in RANGES])
     best = differential_evolution(
-        cost, bounds, maxiter=generations, popsize=3, tol=0, seed=0, polish=False
+        cost, bounds, maxiter=generations, popsize=3, tol=0, seed=0, polish=False, x0=start
     )
     print({name: round(float(value), 2) for name, value in zip(RANGES, best.x, strict=True)})
-    print(f"held-out MLU is {best.fun:.4f} of the even split's, after {best.nfev} trials")
+    print(f"held-out cost {cost(start):.5f} before, {best.fun:.5f} after {best.nfev} trials")
 
 
 if __name__ == "__main__":

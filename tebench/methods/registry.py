@@ -43,7 +43,9 @@ class NamedMethod:
                 seen[path] = path.read_bytes().replace(b"\r\n", b"\n")
                 pending += _imports(name, seen[path])
                 if path.name == "__init__.py":
-                    seen |= {file: file.read_bytes() for file in path.parent.glob("*.safetensors")}
+                    folders = (path.parent, path.parent / "weights")
+                    weights = (file for place in folders for file in place.glob("*.safetensors"))
+                    seen |= {file: file.read_bytes() for file in weights}
         return digest(*sorted(seen.values()))[:16]
 
 

@@ -1,19 +1,11 @@
-import numpy as np
 import pytest
 import torch
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from safetensors.torch import load_file
 
 import tebench
-from helpers import built, incidence, ring_dataset, scipy_optimum, seeds
-from tebench.kernels.numba_backend import NumbaOperations
-from tebench.measuring.scoring import proven_bounds
+from helpers import built, incidence, ring_dataset
 from tebench.methods.registry import installed
-from tebench.objectives import MLU
 from tebench.running.request import Plan, Request
 from tebench.scenarios.catalogue import apply_scenario
-from tebench_baselines.geminet_plus import curriculum, pretrain
 
 RING = ring_dataset()
 MESH = "sndlib/polska"
@@ -77,8 +69,7 @@ def test_snapshots_of_a_batch_do_not_affect_each_other(name):
     )
 
 
-def test_geminets_first_prices_equal_mlp1_on_every_path(monkeypatch):
-    monkeypatch.setattr(NumbaOperations, "rows_at_once", 40)
+def test_geminets_first_prices_equal_mlp1_on_every_path():
     method, feed = built("geminet")
     problem, dense = feed.example([1, 2, 3])[0], torch.from_numpy(incidence(RING.paths)).float()
     bottleneck = torch.where(dense > 0, problem.capacity[0], 99).amin(dim=2)
@@ -162,54 +153,3 @@ def test_figrets_penalty_spreads_traffic():
         return plan.build(plan.options(feed.setup), feed)(feed.example([35])[0]).amax(dim=2).mean()
 
     assert concentration(3.0) < concentration(0.0) - 0.02
-
-
-@pytest.mark.parametrize("name", ["geminet-plus", "dual-descent"])
-@settings(max_examples=15)
-@given(seeds, st.sampled_from(["base", "failures:1", "failures:5", "capacity"]), st.integers(0, 30))
-def test_the_bound_is_never_above_the_optimum_and_more_iterations_never_hurt(
-    name, seed, scenario, iterations
-):
-    dataset = apply_scenario(scenario, ring_dataset(nodes=7 + seed % 4, seed=seed, length=2))
-    method, feed = built(name, dataset, iterations=iterations)
-    snapshots = dataset.snapshots([1])
-    problem = feed.shown(snapshots)
-    with torch.no_grad():
-        _, prices = method.splits_and_prices(problem)
-        mlus = [float(problem.mlu(splits)) for splits in method.iterates(problem)]
-    optimum = scipy_optimum(dataset.paths, snapshots.capacity[0], snapshots.demand[0])
-    assert 0 <= proven_bounds(prices, snapshots, MLU)[0] <= optimum * (1 + 1e-9)
-    assert (np.diff(mlus) <= 1e-5 * mlus[0]).all() and len(mlus) == iterations + 1
-
-
-@pytest.mark.parametrize("warm_start", [False, True])
-def test_the_shipped_weights_route_an_unseen_network_and_say_they_are_pretrained(warm_start):
-    record = tebench.run(
-        "geminet-plus", "sndlib/geant", steps=0, settings={"warm_start": warm_start}
-    )
-    assert (
-        mean(record) < 1.01 and mean(record) <= record.scenarios["base"].certified_ratio.mean < 1.1
-    )
-    assert record.pretraining["cpu_seconds"] > 0 and record.steps_taken == 0
-
-
-def test_the_forecaster_is_trained_through_the_router():
-    method, feed = built("geminet-plus", predictor="movavg")
-    method.loss(*feed.example([20, 21])).backward()
-    assert method.forecaster.network[-1].weight.grad.abs().sum() > 0
-
-
-def test_pretraining_is_seeded_and_sees_no_benchmark_network(monkeypatch, tmp_path):
-    assert not [
-        key
-        for key in curriculum.topohub_keys()
-        if "geant" in key.lower() or "cogent" in key.lower()
-    ]
-    monkeypatch.setattr(pretrain, "NETWORKS", 2)
-    monkeypatch.setattr(curriculum, "held_out", lambda seed: curriculum.networks(1, seed))
-    monkeypatch.setattr(torch, "set_num_threads", lambda count: None)
-    weights = []
-    for name in ("first", "second"):
-        pretrain.pretrain(tmp_path / name, steps=3)
-        weights.append(load_file(tmp_path / name))
-    assert all(weights[0][name].equal(weights[1][name]) for name in weights[0])

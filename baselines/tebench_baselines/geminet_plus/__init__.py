@@ -1,99 +1,133 @@
 """Geminet, taken further: pretrained for any network, certified, and with its own forecaster."""
 
-import json
-from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
 from pydantic import Field
-from safetensors import safe_open
-from safetensors.torch import load_file
-from torch import Tensor
+from torch import Tensor, nn
 
 import tebench
 from tebench import Problem, Setup
-from tebench_baselines.geminet_plus.forecaster import WINDOW, Forecaster
+from tebench_baselines.geminet_plus import shipped
+from tebench_baselines.geminet_plus.first_forecaster import FirstForecaster
+from tebench_baselines.geminet_plus.forecaster import Forecaster
+from tebench_baselines.geminet_plus.hedging import WINDOW
+from tebench_baselines.geminet_plus.memory import Memory
 from tebench_baselines.geminet_plus.router import Router
 from tebench_baselines.parts.layers import safe_divide
 from tebench_baselines.parts.price_iteration import (
     IterationOptions,
     Observation,
     PriceIteration,
-    Response,
     Step,
-    lower_bound,
 )
+from tebench_baselines.parts.responses import Response, response_to
 
-WEIGHTS = Path(__file__).with_name("router.safetensors")
-BOUND_WEIGHT = 0.1
+BOUND_WEIGHT = 0.06
+NEAR = 0.01
+"""An iteration that is this share worse than the best one has half its weight in the loss."""
 
 
 class GeminetPlus(PriceIteration):
     """A pretrained price update that routes any network, and proves how near optimal it is."""
 
-    supports = tebench.Supports(history=True, any_path_order=True, any_units=True)
+    supports = tebench.Supports(
+        history=True, any_path_order=True, any_units=True, objectives=("mlu", "flow")
+    )
+    former_options: ClassVar = {"version": 1}
 
     class Options(IterationOptions):
         steps: int = Field(200, ge=0)
         learning_rate: float = Field(3e-4, gt=0)
-        sharpness: float = Field(100.0, ge=0)
-        forecaster_learning_rate: float = Field(1e-2, gt=0)
+        sharpness: float = Field(300.0, ge=0)
+        forecaster_learning_rate: float = Field(3e-3, gt=0)
+        memory_learning_rate: float = Field(2e-2, gt=0)
         hedges: int = Field(0, ge=0, le=WINDOW)
+        memory: bool = True
         pretrained: bool = True
+        version: int = Field(2, ge=1, le=2)
 
     def __init__(self, options: Options, setup: Setup) -> None:
         super().__init__(options, setup)
-        self.router, self.forecaster = Router(), Forecaster()
-        self.forecaster.requires_grad_(setup.window > 0)
+        task, is_first = shipped.task_of(setup), options.version == 1
+        self.router = Router(state=8, hidden=24) if is_first else Router()
+        self.forecaster: nn.Module = FirstForecaster() if is_first else Forecaster()
+        self.forecaster.requires_grad_(task == "predicted")
+        remembers = options.memory and task == "predicted" and not is_first
+        self.memory = Memory(setup.paths) if remembers else None
+        self.register_load_state_dict_pre_hook(_keep_own_memory)
         if options.pretrained:
-            self.router.load_state_dict(load_file(WEIGHTS))
-            with safe_open(WEIGHTS, framework="pt") as file:
-                self.pretraining = json.loads(file.metadata()["pretraining"])
+            self.pretraining = shipped.load(self, options.version, task)
 
     @classmethod
     def defaults(cls, setup: Setup) -> dict[str, Any]:
-        """Fine-tuning needs few steps. The forecaster starts untrained, and needs many."""
+        """Fine-tuning the router needs few steps. Learning a trace's habits needs many."""
         by_size = super().defaults(setup)
-        if setup.window:
-            schedule = {"steps": 2000, "batch_size": 48, "sharpness": 0.0} | by_size
-            return {**schedule, "iterations": 8, "learning_rate": 4e-3}
-        return {**by_size, "steps": by_size["steps"] // 3, "sharpness": 100.0} if by_size else {}
+        by_size.pop("sharpness", None)
+        if shipped.task_of(setup) == "predicted":
+            rule = {"iterations": 10, "learning_rate": 1e-3, "sharpness": 0.0}
+            return {"steps": 1000, "batch_size": 48} | by_size | rule
+        return {**by_size, "steps": by_size["steps"] // 3} if by_size else {}
 
     def parameter_groups(self) -> list[dict[str, Any]]:
-        forecaster = {
-            "params": list(self.forecaster.parameters()),
-            "lr": self.options.forecaster_learning_rate,
-        }
-        return [{"params": list(self.router.parameters())}, forecaster]
+        rates = (
+            (self.router, self.options.learning_rate),
+            (self.forecaster, self.options.forecaster_learning_rate),
+            (self.memory, self.options.memory_learning_rate),
+        )
+        return [{"params": list(part.parameters()), "lr": rate} for part, rate in rates if part]
 
     def update(self, seen: Observation, memory: tuple[Tensor, ...], iteration: int) -> Step:
         return self.router(seen, memory)
 
     def response(self, problem: Problem) -> Response:
-        return (
-            Response(problem)
-            if problem.history is None
-            else self.forecaster(problem, self.options.hedges)
-        )
+        """For total flow there is no forecaster, and the predictor's forecast is routed."""
+        if problem.history is None or problem.objective != "mlu":
+            return response_to(problem)
+        recalled = [self.memory(problem)] if self.memory else []
+        return self.forecaster(problem, self.options.hedges, *recalled)
 
     def loss(self, problem: Problem, actual: Problem) -> Tensor:
+        iterations = self.options.iterations
         if problem.history is None:
-            longest = max(1, self.options.iterations)
+            longest = max(1, iterations)
             return self.descent_loss(
                 problem, int(torch.randint((longest + 2) // 3, longest + 1, ()))
             )
+        if self.memory:
+            self.memory.observe(actual)
+        return self.outcome_loss(problem, actual, iterations)
+
+    def outcome_loss(self, problem: Problem, actual: Problem, iterations: int) -> Tensor:
+        """The loss on what came. ``actual`` may have several rows in turn for each window."""
         response = self.response(problem)
-        *_, final = self.stages(response, self.options.iterations)
-        utilisation = actual.utilisation(actual.link_loads(response.splits(final.best_prices)))
-        return tebench.mlu_loss(utilisation, self.options.sharpness)
+        *_, final = self.stages(response, iterations)
+        splits = response.splits(final.best_prices)
+        outcomes = len(actual.demand) // len(splits)
+        return actual.loss(splits.repeat_interleave(outcomes, dim=0), self.options.sharpness)
 
     def descent_loss(self, problem: Problem, iterations: int) -> Tensor:
-        """Every iteration's MLU, the later ones weighing more, less the last lower bound."""
-        _, *stages = self.stages(Response(problem), iterations)
-        losses = torch.stack(
-            [tebench.mlu_loss(s.utilisation, self.options.sharpness) for s in stages]
-        )
-        weights = torch.arange(1.0, iterations + 1, device=problem.device) ** 2
-        mlu = stages[-1].utilisation.detach().amax(dim=1, keepdim=True)
-        tightness = safe_divide(lower_bound(problem, stages[-1].evidence), mlu).mean()
-        return (losses * weights).sum() / weights.sum() - BOUND_WEIGHT * tightness
+        """Every iteration's cost, less the last bound.
+
+        Early iterations are far from the best, and at full weight would drown its last per cent.
+        """
+        response = response_to(problem)
+        _, *stages = self.stages(response, iterations)
+        costs = torch.cat([stage.outcome.cost for stage in stages], dim=1).detach()
+        losses = torch.cat([response.loss(s.outcome, self.options.sharpness) for s in stages], 1)
+        best, lateness = costs.amin(dim=1, keepdim=True), torch.ones_like(costs[0]).cumsum(0)
+        weights = lateness / lateness.sum() * NEAR / ((safe_divide(costs, best) - 1).relu() + NEAR)
+        bound = response.least_cost(response.certificate(stages[-1].prices, stages[-1].evidence))
+        descent = (weights * losses).sum(dim=1, keepdim=True)
+        return safe_divide(descent - BOUND_WEIGHT * bound, best).mean()
+
+
+def _keep_own_memory(method: GeminetPlus, stored: dict[str, Tensor], prefix: str, *_: Any) -> None:
+    """Pass over a stored memory that is not of this network, so that a model still transfers."""
+    prefix += "memory."
+    if method.memory and method.memory.is_of(stored.get(f"{prefix}network")):
+        return
+    for name in [name for name in stored if name.startswith(prefix)]:
+        del stored[name]
+    if method.memory:
+        stored.update(method.memory.state_dict(prefix=prefix))

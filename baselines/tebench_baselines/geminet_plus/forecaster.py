@@ -1,115 +1,127 @@
-"""A forecaster that all pairs share, trained through the router on the actual MLU."""
+"""A forecaster that all pairs share, trained through the router on the MLU that really came."""
 
-import numpy as np
+from typing import NamedTuple
+
 import torch
 from torch import Tensor, nn
 
-from tebench import Paths, Problem
+from tebench import Problem
+from tebench_baselines.geminet_plus.hedging import WINDOW, HedgedResponse, pair_ends
 from tebench_baselines.parts.layers import mlp, safe_divide
-from tebench_baselines.parts.price_iteration import Response
 
-WINDOW = 12
 HIDDEN = 48
-CONTEXT = 6
+SHARED = 12
+"""How many numbers a pair tells the others."""
+PATH_FEATURES = 4
+PAIR_FEATURES = WINDOW + 8 + 2 * 3
 
 
-class HedgedResponse(Response):
-    """Routing under uncertainty: by each pair's own temperature, against several forecasts.
+class Recalled(NamedTuple):
+    """What a `Memory` adds."""
 
-    Args:
-        forecasts: ``[B, F, P]`` demands that might come.
-        deviation: ``[B, P, 1]`` each pair's own noise, beyond what the forecasts span.
-        sensitivity: ``[B, P, 1]`` how sharply a pair follows prices. A bursty one should spread.
-        reluctance: ``[B, P, K]`` a cost for each hop, which keeps a pair on its short paths.
-        caution: how many standard deviations over the forecasts a link's utilisation is raised by.
-    """
-
-    def __init__(
-        self,
-        problem: Problem,
-        forecasts: Tensor,
-        deviation: Tensor,
-        sensitivity: Tensor,
-        reluctance: Tensor,
-        caution: Tensor,
-    ) -> None:
-        super().__init__(problem)
-        self.forecasts, self.deviation, self.caution = forecasts, deviation, caution
-        self.sensitivity, self.reluctance = sensitivity, reluctance
-
-    def splits(self, prices: Tensor) -> Tensor:
-        return self.problem.softmax(
-            -self.sensitivity * self.problem.path_sum(prices) - self.reluctance
-        )
-
-    def utilisation(self, prices: Tensor) -> Tensor:
-        splits = self.splits(prices)
-        flows = splits[:, None] * self.forecasts[..., None]
-        loads = self.problem.link_sum(flows.flatten(0, 1)).unflatten(0, flows.shape[:2])
-        mean = loads.mean(dim=1)
-        variance = (loads - mean[:, None]).square().mean(dim=1)
-        variance = variance + self.problem.link_sum((splits * self.deviation).square())
-        # The small terms keep the root's gradient finite where the forecasts agree.
-        return self.problem.utilisation(
-            mean + self.caution * (variance + (1e-3 * mean) ** 2 + 1e-30).sqrt()
-        )
+    past: Tensor  # [B, P, WINDOW] in place of the window
+    traits: Tensor | float = 0.0  # [P, HIDDEN] added to what the window says of a pair
+    bias: Tensor | float = 0.0  # [P, K] added to each path's logit
 
 
 class Forecaster(nn.Module):
-    """Reads a pair's past, and that of its two ends. Untrained, it gives the moving average."""
+    """Twelve values say little about a pair, so it also hears how the other pairs behave."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.network = mlp(
-            [WINDOW + 2 + CONTEXT, HIDDEN, HIDDEN, WINDOW + 5], nn.SiLU, output_scale=0.0
-        )
-        self.log_caution = nn.Parameter(torch.zeros(()))
+        self.encoder = mlp([PAIR_FEATURES, HIDDEN, HIDDEN], nn.SiLU)
+        self.company = nn.Linear(4 * SHARED, HIDDEN)
+        outputs = WINDOW + 4 + PATH_FEATURES
+        self.decoder = mlp([HIDDEN, HIDDEN, outputs], nn.SiLU, output_scale=0.0)
+        self.caution = mlp([2 * SHARED, SHARED, 1], nn.SiLU, output_scale=0.0)
 
-    def forward(self, problem: Problem, hedges: int) -> HedgedResponse:
-        """A forecast is a weighted mean of the pair's past, times a safety margin.
-
-        Each of the ``hedges`` adds one recent matrix's departure from that mean, so that bursts
-        which came together stay together.
-        """
+    def forward(
+        self, problem: Problem, hedges: int, recalled: Recalled | None = None
+    ) -> HedgedResponse:
+        """A forecast is a weighted mean of the pair's past, times a safety margin."""
         assert problem.history is not None
-        past = problem.history.transpose(1, 2)
+        past, traits, bias = recalled or Recalled(problem.history.transpose(1, 2))
         mean = past.mean(dim=2, keepdim=True)
-        shape, size = safe_divide(past, mean), safe_divide(mean, mean.mean(dim=1, keepdim=True))
-        features = (
-            2 * (shape + 0.1).log(),
-            2 * shape.std(dim=2, keepdim=True),
-            2 * (size + 0.1).log(),
+        paths, narrowness = _path_features(problem, mean[:, :, 0])
+        own = self.encoder(_pair_features(problem, past, mean, narrowness)) + traits
+        told = nn.functional.silu(own[:, :, :SHARED])
+        whole = torch.cat([_mean_by(told, weight) for weight in (mean, mean.square())], dim=2)
+        ends = [_mean_at(end, told, mean) for end in problem.derived(pair_ends)]
+        company = self.company(torch.cat((whole.expand(-1, told.shape[1], -1), *ends), dim=2))
+        outputs = self.decoder(nn.functional.silu(own + company))
+        weights, margin, swing, noise, sensitivity, dislikes = outputs.split(
+            (WINDOW, 1, 1, 1, 1, PATH_FEATURES), dim=2
         )
-        outputs = self.network(torch.cat((*features, _context(problem, past)), dim=2))
-        weights, margin, swing, noise, sensitivity, per_hop = outputs.split(
-            (WINDOW, 1, 1, 1, 1, 1), dim=2
-        )
-        expected = (weights.softmax(dim=2) * past).sum(dim=2, keepdim=True)
-        deviation = expected * (noise - 1).sigmoid()
+        expected = ((3 * weights).softmax(dim=2) * past).sum(dim=2, keepdim=True)
+        deviation = mean * (3 * (noise / 2).tanh() - 1.5).exp()
         if hedges:
             expected = torch.lerp(expected, past[:, :, -hedges:], swing.sigmoid())
-        forecasts = (expected * margin.tanh().exp()).transpose(1, 2)
-        hops = problem.path_sum(torch.ones_like(problem.capacity[:1]))
         return HedgedResponse(
             problem,
-            forecasts,
+            (expected * margin.tanh().exp()).transpose(1, 2),
             deviation,
-            (2 * sensitivity.tanh()).exp(),
-            per_hop * hops,
-            self.log_caution.exp(),
+            (3 * (sensitivity / 2).tanh()).exp(),
+            (paths * dislikes[:, :, None]).sum(dim=3) - bias,
+            self.caution(whole)[:, 0].clamp(-3, 3).exp(),
         )
 
 
-def _pair_ends(paths: Paths, device: torch.device) -> Tensor:
-    return torch.from_numpy(np.stack((paths.source, paths.target))).long().to(device)
+def _path_features(problem: Problem, mean: Tensor) -> tuple[Tensor, Tensor]:
+    """``[B, P, K, 4]`` what makes a path risky, and ``[B, P, 1]`` what a unit of demand weighs.
+
+    That is its share of the load that fills the pair's bottleneck, when all pairs split evenly.
+    """
+    zeros = torch.zeros_like(problem.capacity)
+    even = problem.softmin_splits(zeros)
+    utilisation = problem.utilisation(problem.link_sum(even * mean[:, :, None]))
+    mlu = utilisation.amax(dim=1, keepdim=True)
+    busy = safe_divide(utilisation, mlu)
+    hops = problem.path_sum(zeros[:1] + 1)
+    narrowest = problem.path_max(safe_divide((problem.capacity > 0).float(), problem.capacity))
+    usual = (even * narrowest).sum(dim=2, keepdim=True)
+    features = (
+        hops.expand_as(even),
+        hops.clamp_min(1).log().expand_as(even),
+        (safe_divide(narrowest, usual) + 0.01).log(),
+        problem.path_sum(busy.square()),
+    )
+    return torch.stack(features, dim=3), safe_divide(usual, mlu[:, :, None])
 
 
-def _context(problem: Problem, past: Tensor) -> Tensor:
-    """``[B, P, 6]`` for the pair's source and its target: their size, and their recent trend."""
-    recent = torch.stack((past.mean(dim=2), past[:, :, -1], past[:, :, -4:].mean(dim=2)), dim=2)
-    features = []
-    for end in problem.derived(_pair_ends):
-        blank = recent.new_zeros(len(past), problem.paths.topology.node_count, 3)
-        mean, trend = blank.index_add(1, end, recent).index_select(1, end).split((1, 2), dim=2)
-        features += [safe_divide(mean, mean.mean(dim=1, keepdim=True)), safe_divide(trend, mean)]
-    return 3 * (torch.cat(features, dim=2) + 0.1).log()
+def _pair_features(problem: Problem, past: Tensor, mean: Tensor, narrowness: Tensor) -> Tensor:
+    """``[B, P, 26]`` the pair's past, how it varies, its size, and the trend at its two ends."""
+    shape = (safe_divide(past, mean) + 0.1).log()
+    changes = shape.diff(dim=2).abs()
+    spreads = (shape.std(dim=2), changes.mean(dim=2), changes[:, :, -3:].mean(dim=2))
+    features = [
+        (6 * (shape - 0.0953)).asinh() / 1.5,
+        (torch.stack(spreads, dim=2) + 0.02).log() + 1.7,
+        2 * shape.amax(dim=2, keepdim=True) - 1,
+        2 * shape.median(dim=2, keepdim=True).values,
+        (safe_divide(mean, _mean_by(mean, mean)) + 0.003).log() / 2 + 1,
+        (mean * narrowness + 0.001).log() / 2 + 2,
+        torch.full_like(mean, problem.paths.hop_count / problem.paths.path_count).log() - 1,
+    ]
+    recent = torch.stack((mean[:, :, 0], past[:, :, -1], past[:, :, -4:].mean(dim=2)), dim=2)
+    for end in problem.derived(pair_ends):
+        total, trend = _sum_at(end, recent).split((1, 2), dim=2)
+        features += [
+            (safe_divide(mean, total) + 0.003).log() / 2 + 1.5,
+            (8 * (safe_divide(trend, total) + 0.001).log()).asinh(),
+        ]
+    return torch.cat(features, dim=2)
+
+
+def _mean_by(values: Tensor, weight: Tensor) -> Tensor:
+    """``[B, P, n]`` → ``[B, 1, n]``."""
+    return safe_divide(weight, weight.sum(dim=1, keepdim=True)).mT @ values
+
+
+def _mean_at(end: Tensor, values: Tensor, weight: Tensor) -> Tensor:
+    return _sum_at(end, values * safe_divide(weight, _sum_at(end, weight)))
+
+
+def _sum_at(end: Tensor, values: Tensor) -> Tensor:
+    """``[B, P, n]`` for each pair, the sum over the pairs that share its ``end`` ``[P]``."""
+    blank = values.new_zeros(len(values), int(end.max()) + 1, values.shape[2])
+    return blank.index_add(1, end, values).index_select(1, end)

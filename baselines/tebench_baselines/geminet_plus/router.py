@@ -7,22 +7,21 @@ from tebench_baselines.parts.layers import mlp
 from tebench_baselines.parts.price_iteration import Observation, Step
 
 FEATURES = 12
-STATE = 8
-HIDDEN = 24
 LOG_STEP_RANGE = 2.5
 """A link's step size is learned, between e to the minus and the plus of this."""
 
 
 class Router(nn.Module):
-    def __init__(self) -> None:
+    def __init__(self, state: int = 12, hidden: int = 32) -> None:
         super().__init__()
+        self.state_size = state
         self.cell = mlp(
-            [FEATURES + STATE, HIDDEN, HIDDEN, 2 * STATE + 3], nn.SiLU, output_scale=0.1
+            [FEATURES + state, hidden, hidden, 2 * state + 3], nn.SiLU, output_scale=0.1
         )
 
     def forward(self, seen: Observation, memory: tuple[Tensor, ...]) -> Step:
         log_load, log_progress = (seen.relative_load + 0.01).log(), (seen.progress + 1e-6).log()
-        blank = seen.prices.new_zeros(*seen.prices.shape, STATE)
+        blank = seen.prices.new_zeros(*seen.prices.shape, self.state_size)
         state, last_prices, last_load, last_progress = memory or (
             blank,
             seen.prices,
@@ -30,12 +29,12 @@ class Router(nn.Module):
             log_progress,
         )
         excess, mlu_change = (
-            log_load - (seen.priced_load + 0.01).log(),
+            log_load - (seen.target + 0.01).log(),
             log_progress - last_progress,
         )
         features = torch.broadcast_tensors(
-            seen.relative_load,
-            seen.relative_load**8,
+            seen.relative_load.clamp_max(3),  # Only total flow has loads above 1.
+            seen.relative_load.clamp_max(1.1) ** 8,
             excess / 2,
             (10 * excess).tanh(),
             (4 * (log_load - last_load + mlu_change)).asinh() / 2,
@@ -45,10 +44,10 @@ class Router(nn.Module):
             (seen.log_capacity / 2).tanh(),
             seen.progress,
             (20 * mlu_change).tanh(),
-            (5 * (1 - seen.priced_load)).tanh(),
+            (5 * (1 - seen.target)).tanh(),
         )
         outputs = self.cell(torch.cat((torch.stack(features, dim=2), state), dim=2))
-        proposal, gate, heads = outputs.split((STATE, STATE, 3), dim=2)
+        proposal, gate, heads = outputs.split((self.state_size, self.state_size, 3), dim=2)
         direction, step_size, relevance = heads.unbind(dim=2)
         state = torch.lerp(state, proposal.tanh(), gate.sigmoid())
         # The excess alone already moves prices the right way; the cell learns what to add.

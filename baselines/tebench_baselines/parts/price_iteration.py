@@ -1,7 +1,7 @@
 """The iteration that `geminet-plus` and `dual-descent` share; they differ only in the update.
 
 Prices are never negative. The best prices so far are kept, so stopping later is never worse, and
-so are the prices that prove the best lower bound.
+so are the prices that prove the best bound.
 """
 
 from collections.abc import Iterator
@@ -13,25 +13,24 @@ from torch import Tensor
 
 import tebench
 from tebench import Problem, Setup
-from tebench_baselines.parts.layers import log_capacity, relative_capacity, safe_divide
+from tebench_baselines.parts.layers import log_capacity, safe_divide
+from tebench_baselines.parts.responses import Outcome, Response, response_to
 
 BOUND_EVERY = 5
 ROUNDING = 1e-5
 """A smaller gain is float32 noise, which should not choose between two routings."""
 WARM_SHARE = 0.5
 """A warm start keeps this much of the last prices; whole, they would grow without end."""
-HARD_MINIMUM = 1e5
-"""Prices scaled to this peak make the softmin choose as the minimum does."""
 
 
 class Observation(NamedTuple):
     """What an update may read, all free of scale. Tensors are ``[B, E]`` unless marked."""
 
-    relative_load: Tensor  # utilisation / MLU
+    relative_load: Tensor  # utilisation / MLU; for total flow, the utilisation itself
     prices: Tensor
     log_capacity: Tensor
-    progress: Tensor  # [B, 1] MLU / the first MLU
-    priced_load: Tensor  # [B, 1] the mean of relative_load, weighted by price * capacity
+    progress: Tensor  # [B, 1] the cost / the first cost
+    target: Tensor  # [B, 1] the relative_load that priced links should share
 
 
 class Step(NamedTuple):
@@ -44,22 +43,9 @@ class Step(NamedTuple):
 
 class Stage(NamedTuple):
     prices: Tensor
-    utilisation: Tensor
+    outcome: Outcome
     best_prices: Tensor
     evidence: Tensor
-
-
-class Response:
-    """How traffic answers prices ``[B, E]``, as far as the method can tell."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-
-    def splits(self, prices: Tensor) -> Tensor:
-        return self.problem.softmin_splits(prices)
-
-    def utilisation(self, prices: Tensor) -> Tensor:
-        return self.problem.utilisation(self.problem.softmin_loads(prices))
 
 
 class IterationOptions(tebench.Options):
@@ -79,7 +65,7 @@ class PriceIteration(tebench.Method):
         raise NotImplementedError
 
     def response(self, problem: Problem) -> Response:
-        return Response(problem)
+        return response_to(problem)
 
     def train(self, mode: bool = True) -> Self:
         self._previous = None  # Every pass over a dataset starts cold.
@@ -101,27 +87,22 @@ class PriceIteration(tebench.Method):
     ) -> Iterator[Stage]:
         """The state before any update, and after each one."""
         problem, capacity = response.problem, log_capacity(response.problem)
-        weight = relative_capacity(problem)
         prices = best_prices = capacity.new_zeros(capacity.shape) if start is None else start
-        utilisation = response.utilisation(prices)
-        mlu = first_mlu = best_mlu = utilisation.amax(dim=1, keepdim=True)
+        outcome = first = response.outcome(prices)
+        best_cost = first.cost
         memory: tuple[Tensor, ...] = ()
-        yield Stage(prices, utilisation, best_prices, (utilisation == mlu).float())
+        yield Stage(prices, outcome, best_prices, (first.utilisation == first.cost).float())
         for iteration in range(iterations):
-            relative, worth = safe_divide(utilisation, mlu), prices * weight
-            # The added trace makes the mean 1 while no link has a price.
-            priced = ((worth * relative).sum(dim=1, keepdim=True) + 1e-6) / (
-                worth.sum(dim=1, keepdim=True) + 1e-6
-            )
-            seen = Observation(relative, prices, capacity, safe_divide(mlu, first_mlu), priced)
+            load = safe_divide(outcome.utilisation, problem.tight_utilisation(outcome.utilisation))
+            progress, target = safe_divide(outcome.cost, first.cost), response.target(prices, load)
+            seen = Observation(load, prices, capacity, progress, target)
             change, evidence, memory = self.update(seen, memory, iteration)
             prices = (prices + change).relu()
-            utilisation = response.utilisation(prices)
-            mlu = utilisation.amax(dim=1, keepdim=True)
-            improved = mlu < best_mlu * (1 - ROUNDING)
+            outcome = response.outcome(prices)
+            improved = outcome.cost < best_cost * (1 - ROUNDING)
             best_prices = torch.where(improved, prices, best_prices)
-            best_mlu = torch.where(improved, mlu, best_mlu).detach()
-            yield Stage(prices, utilisation, best_prices, evidence)
+            best_cost = torch.where(improved, outcome.cost, best_cost).detach()
+            yield Stage(prices, outcome, best_prices, evidence)
 
     def _answer(self, problem: Problem, certify: bool) -> tuple[Tensor, Tensor]:
         if not self.options.warm_start:
@@ -136,24 +117,14 @@ class PriceIteration(tebench.Method):
         """The best split ratios ``[B, P, K]``, and the best prices for the bound ``[B, E]``."""
         iterations, response = self.options.iterations, self.response(problem)
         start = self._previous[1] if self._previous and self._previous[0] is problem.paths else None
-        evidence = best_bound = problem.capacity.new_zeros(len(problem.demand), 1)
+        evidence = torch.zeros_like(problem.capacity)
+        best_bound = torch.zeros_like(evidence[:, :1])
         for iteration, stage in enumerate(self.stages(response, iterations, start)):
             if certify and (iteration % BOUND_EVERY == 0 or iteration == iterations):
-                bound = lower_bound(problem, stage.evidence)
-                evidence = torch.where(bound >= best_bound, stage.evidence, evidence)
+                certificate = response.certificate(stage.prices, stage.evidence)
+                bound = response.least_cost(certificate)
+                evidence = torch.where(bound >= best_bound, certificate, evidence)
                 best_bound = torch.maximum(bound, best_bound)
         if self.options.warm_start:
             self._previous = (problem.paths, WARM_SHARE * stage.best_prices.detach())
         return response.splits(stage.best_prices), evidence
-
-
-def lower_bound(problem: Problem, prices: Tensor) -> Tensor:
-    """``[B, 1]`` Σ demand * cheapest path cost / Σ price * capacity, in float32.
-
-    It ranks candidates and trains them. The benchmark proves the reported bound again in float64.
-    """
-    with torch.no_grad():
-        sharpened = HARD_MINIMUM * safe_divide(prices, prices.amax(dim=1, keepdim=True))
-        cheapest_loads = problem.softmin_loads(sharpened)
-    paid = (prices * cheapest_loads).sum(dim=1, keepdim=True)
-    return safe_divide(paid, (prices * problem.capacity).sum(dim=1, keepdim=True))

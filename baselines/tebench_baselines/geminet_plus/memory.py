@@ -1,0 +1,60 @@
+"""What training learns about one network's own pairs and paths, beyond any window."""
+
+import torch
+from torch import Tensor, nn
+
+from tebench import Paths, Problem
+from tebench_baselines.geminet_plus.forecaster import HIDDEN, Recalled
+
+TRAITS = 4
+MOST_DISTRUST = 0.99
+"""A window keeps some variation, without which its spread would have no gradient."""
+
+
+class Memory(nn.Module):
+    """It starts blank, and is passed over on any other network."""
+
+    network: Tensor
+    usual: Tensor
+    seen: Tensor
+
+    def __init__(self, paths: Paths) -> None:
+        super().__init__()
+        self.fingerprint = paths.fingerprint
+        self.traits = nn.Parameter(torch.zeros(paths.pair_count, TRAITS))
+        self.widen = nn.Linear(TRAITS, HIDDEN, bias=False)
+        self.distrust = nn.Parameter(torch.zeros(()))
+        self.bias = nn.Parameter(torch.zeros(paths.pair_count, paths.k))
+        self.register_buffer("network", torch.tensor(list(self.fingerprint.encode())).byte())
+        self.register_buffer("usual", torch.zeros(paths.pair_count, 1))
+        self.register_buffer("seen", torch.zeros(()))
+
+    def is_of(self, network: Tensor | None) -> bool:
+        """Whether a stored ``network`` buffer names this one's graph and paths."""
+        return network is not None and network.cpu().equal(self.network.cpu())
+
+    def forward(self, problem: Problem) -> Recalled | None:
+        if problem.paths.fingerprint != self.fingerprint:
+            return None
+        assert problem.history is not None
+        past = problem.history.transpose(1, 2)
+        known = (self.usual > 0) & past.any(dim=2, keepdim=True)
+        past = torch.lerp(
+            past, self.usual, known * MOST_DISTRUST * (3 * self.distrust - 2).sigmoid()
+        )
+        return Recalled(
+            past, self.widen(self.traits), self.bias.gather(1, problem.derived(_path_ranks))
+        )
+
+    def observe(self, actual: Problem) -> None:
+        """Take a training batch into the running mean."""
+        if actual.paths.fingerprint == self.fingerprint:
+            self.seen += len(actual.demand)
+            self.usual += (actual.demand.detach().T - self.usual).sum(
+                dim=1, keepdim=True
+            ) / self.seen
+
+
+def _path_ranks(paths: Paths, device: torch.device) -> Tensor:
+    """``[P, K]`` each path's place among its pair's, in whatever order they are listed."""
+    return torch.from_numpy(paths.tree.leaf.argsort(axis=1).argsort(axis=1)).to(device)
