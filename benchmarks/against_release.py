@@ -110,7 +110,7 @@ def compare(site: Path, theirs: tuple[str, ...], ours: tuple[str, ...], turns: i
     )
 
 
-COMPARISONS = {
+COMPARISONS: dict[str, list[tuple]] = {
     "step": [(("geminet_step", topo),) * 2 + (TURNS,) for topo in ("KDL-teal", "ASN")],
     "pass": [(("one_pass", "torch"), ("one_pass", "numba"), TURNS)],
     "cold": [(("cold_run",), ("cold_run",), 1)],

@@ -10,7 +10,7 @@ from measuring import seconds, side_by_side
 from tebench.measuring.feed import Feed
 from tebench.running.request import Plan, Request
 
-DATASETS = ("GEANT", "MetaWEB-PoD", "Cogentco", "KDL", "KDL-teal", "MetaWEB-ToR-like", "ASN")
+DATASETS = ("GEANT", "MetaWEB-PoD", "KDL", "KDL-hard", "KDL-teal", "MetaWEB-ToR-like", "ASN")
 COUNTS = (5, 10, 20, 40)
 SNAPSHOTS = 3
 MOST_ITERATIONS = 400

@@ -48,8 +48,9 @@ def describe(record: dict[str, Any]) -> str:
     )
     if record["status"] != "ok":
         return f"{title}: {record['status']}: {record['reason']}"
+    score = f"normalized_{record['objective']}"
     scores = (
-        f"{name} {result['normalized_mlu']['mean']:.4f} (p99 {result['normalized_mlu']['p99']:.4f}"
+        f"{name} {result[score]['mean']:.4f} (p99 {result[score]['p99']:.4f}"
         + (
             f", proven {result['certified_ratio']['mean']:.4f})"
             if result["certified_ratio"]

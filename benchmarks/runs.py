@@ -11,6 +11,15 @@ CHANGES = f"--scenario shuffle {FAILURES}"
 TUNNELS = Path(os.environ.get("TEBENCH_DATA", ""), "FIGRET/figret/Data/Facebook_pod_b/tunnels.txt")
 PREDICTED_POD = "MetaWEB-PoD --predictor movavg --scenario capacity --paths TUNNELS"
 SMALL = ("GEANT", "Abilene", "MetaWEB-PoD")
+LARGER = "DynGeant Cogentco Cogentco-hard KDL KDL-hard KDL-teal MetaWEB-ToR-like ASN"
+RIVALS = (
+    ("geminet-plus", "--steps 0"),
+    ("geminet-plus", ""),
+    *(
+        (name, "--set validations=10")
+        for name in ("dote", "figret", "geminet", "harp", "teal", "sate")
+    ),
+)
 
 GROUPS = {
     "geminet": [
@@ -46,7 +55,23 @@ GROUPS = {
         )
         for method in methods.split()
     ],
-    "prediction": [f"{method} {PREDICTED_POD}" for method in ("dote", "figret", "geminet-plus")],
+    "pretrained": [
+        *(f"geminet-plus {name} --steps 0" for name in (*SMALL, *LARGER.split())),
+        "geminet-plus Abilene --steps 0 --scenario worst:10",
+        *(
+            f"{method} {name} --steps 0 --objective flow --load 2"
+            for name in ("Abilene", "Cogentco-hard", "KDL-hard")
+            for method in ("geminet-plus", "dual-descent")
+        ),
+    ],
+    "prediction": [
+        *(f"{method} {PREDICTED_POD}" for method in ("dote", "geminet-plus")),
+        *(
+            f"{method} {name} --predictor movavg {more}"
+            for name in SMALL
+            for method, more in RIVALS
+        ),
+    ],
 }
 
 

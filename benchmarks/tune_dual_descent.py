@@ -23,7 +23,7 @@ RANGES = {
 }
 
 
-def tune(generations: int = 10, task: str = "exact") -> None:
+def tune(generations: int = 7, task: str = "exact") -> None:
     """Search from the present constants, for the task exact or flow."""
     torch.set_num_threads(1)
     course = curriculum.COURSES[task][-1]

@@ -37,16 +37,16 @@ class DualDescent(PriceIteration):
     class Options(IterationOptions):
         """benchmarks/tune_dual_descent.py chose these defaults, and those for total flow."""
 
-        rate: float = Field(2.8, gt=0)
-        momentum: float = Field(0.6, ge=0, lt=1)
-        slack: float = Field(0.26, ge=0)
-        slack_decay: float = Field(0.83, ge=0, le=1)
-        growth: float = Field(0.16, ge=0)
-        shrinkage: float = Field(0.78, gt=0, le=1)
-        backoff: float = Field(0.73, gt=0, le=1)
-        recovery: float = Field(0.06, ge=0)
-        largest_gain: float = Field(18.66, gt=0)
-        largest_excess: float = Field(0.38, gt=0)
+        rate: float = Field(1.96, gt=0)
+        momentum: float = Field(0.55, ge=0, lt=1)
+        slack: float = Field(0.44, ge=0)
+        slack_decay: float = Field(0.81, ge=0, le=1)
+        growth: float = Field(0.09, ge=0)
+        shrinkage: float = Field(0.81, gt=0, le=1)
+        backoff: float = Field(0.79, gt=0, le=1)
+        recovery: float = Field(0.1, ge=0)
+        largest_gain: float = Field(8.65, gt=0)
+        largest_excess: float = Field(0.57, gt=0)
 
     @classmethod
     def defaults(cls, setup: tebench.Setup) -> dict[str, Any]:

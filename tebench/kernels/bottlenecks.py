@@ -34,12 +34,9 @@ class Scratch(NamedTuple):
 def new_scratch(network: Perceptron, largest: int, k: int) -> Scratch:
     """``largest`` is the most nodes or pairs that a destination has."""
     units = int(network.sizes.sum())
-    return Scratch(
-        *new_tables([*[largest * k + 2] * 3, largest], width=1),
-        *new_tables([units, units, len(network.weights)]),
-        np.zeros((largest, k), np.uint32),
-        np.zeros(largest),
-    )
+    rows = new_tables([*[largest * k + 2] * 3, largest], width=1)
+    vectors = new_tables([units, units, len(network.weights)])
+    return Scratch._make([*rows, *vectors, np.zeros((largest, k), np.uint32), np.zeros(largest)])
 
 
 @borrowing

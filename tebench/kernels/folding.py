@@ -15,6 +15,7 @@ from tebench.network.paths import Paths
 from tebench.network.tree import branch_of, prune
 
 PAIRS, NODES, LEADERS, FOLLOWERS = np.arange(4)
+"""NumPy integers: Numba would compile `span` anew for each Python constant."""
 
 
 class Folded(NamedTuple):
@@ -30,7 +31,7 @@ class Folded(NamedTuple):
 
 
 @borrowing
-def span(folded: Folded, d: int, column: int) -> tuple[int, int]:
+def span(folded: Folded, d: int, column: np.integer) -> tuple[int, int]:
     """Destination ``d``'s range of `PAIRS`, `NODES`, `LEADERS` or `FOLLOWERS`."""
     return folded.start[d, column], folded.start[d + 1, column]
 

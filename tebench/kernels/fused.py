@@ -57,7 +57,7 @@ def new_scratch(lanes: int, links: int, largest: int, k: int) -> Scratch:
 
 
 @borrowing
-def _read_lanes(values: np.ndarray, first: int, last: int, table: np.ndarray) -> None:
+def _read_lanes(values: np.ndarray, first: int | np.integer, last: int, table: np.ndarray) -> None:
     """Copy ``values[:, first:last]`` into the first rows of ``table``."""
     for lane in range(len(values)):
         row = values[lane, first:last]

@@ -45,7 +45,9 @@ class NumbaOperations(Operations):
         return math.ceil(rows / self.rows_at_once)
 
     def softmin_loads(self, prices: Tensor, demand: Tensor) -> Tensor:
-        return _SoftminLoads.apply(prices.float(), demand.float(), self).to(prices.dtype)
+        size = max(len(prices), len(demand))  # Either may be one row for the whole batch.
+        rows = (values.float().expand(size, -1) for values in (prices, demand))
+        return _SoftminLoads.apply(*rows, self).to(prices.dtype)
 
     def softmin_splits(self, prices: Tensor) -> Tensor:
         if prices.requires_grad or prices.dtype != torch.float32:
@@ -57,12 +59,13 @@ class NumbaOperations(Operations):
     def fused_bottleneck_sum(
         self, network: nn.Module, values: Tensor, capacity: Tensor
     ) -> Tensor | None:
-        shape, inputs = shape_of(network), (values, capacity)
-        if not shape or any(x.requires_grad or x.dtype != torch.float32 for x in inputs):
-            return None
-        if tuple(shape[0][[0, -1]]) != (2, 1):
+        shape = shape_of(network)
+        if not shape or tuple(shape[0][[0, -1]]) != (2, 1):
             return None
         weights = torch.cat([weight.flatten() for weight in network.parameters()])
+        is_single = {weights.dtype, values.dtype, capacity.dtype} == {torch.float32}
+        if not is_single or values.requires_grad or capacity.requires_grad:
+            return None
         return _BottleneckSum.apply(weights, values, capacity, shape, self)
 
     def path_argmax(self, values: Tensor) -> tuple[Tensor, Tensor]:
@@ -151,9 +154,10 @@ class _BottleneckSum(torch.autograd.Function):
         operations: NumbaOperations,
     ) -> Tensor:
         context.save_for_backward(values, capacity)
-        context.setting = (operations, Perceptron(shape[0], weights.detach().numpy(), shape[1]))
+        network = Perceptron(shape[0], weights.detach().numpy(), shape[1])
+        context.setting = (operations, network)
         links = capacity.shape[1]
-        return _run_bottlenecks(bottlenecks.totals, *context.setting, links, values, capacity)
+        return _run_bottlenecks(bottlenecks.totals, operations, network, links, values, capacity)
 
     @staticmethod
     @once_differentiable

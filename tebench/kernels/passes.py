@@ -38,8 +38,10 @@ def link_sum(paths: Paths, flows: np.ndarray) -> np.ndarray:
 
 def link_loads(paths: Paths, ratios: np.ndarray, demand: np.ndarray) -> np.ndarray:
     """``[B, E]`` float64 `link_sum` of ratios ``[B, P, K]`` times ``demand`` ``[B, P]``, if any."""
-    task = (np.ascontiguousarray(ratios), np.ascontiguousarray(demand), paths.topology.link_count)
-    return np.sum(parallel_map(lambda span: _link_sum(paths.tree, *span, *task), shards(paths)), 0)
+    ratios, demand = np.ascontiguousarray(ratios), np.ascontiguousarray(demand)
+    task = (ratios, demand, paths.topology.link_count)
+    parts = parallel_map(lambda span: _link_sum(paths.tree, span[0], span[1], *task), shards(paths))
+    return np.sum(parts, axis=0)
 
 
 def path_argmax(paths: Paths, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

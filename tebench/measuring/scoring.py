@@ -37,7 +37,7 @@ def _checked(
         splits = splits.detach().cpu().numpy()
     try:
         is_single = getattr(splits, "dtype", None) == np.float32
-        ratios = np.asarray(splits, np.float32 if is_single else np.float64, order="C")
+        ratios: np.ndarray = np.asarray(splits, np.float32 if is_single else np.float64, order="C")
     except (TypeError, ValueError):
         raise InvalidSplits(
             f"Split ratios must be an array, not {type(splits).__name__}."

@@ -115,6 +115,13 @@ def test_the_torch_back_end_has_first_and_second_derivatives(wanted):
     assert torch.autograd.gradgradcheck(loads, tuple(inputs.values()))
 
 
+@both_backends
+def test_one_row_of_prices_serves_a_whole_batch(backend):
+    problem = Feed(ring_dataset(), backend=backend).example([0, 1, 2])[0]
+    prices = torch.rand(1, problem.capacity.shape[1])
+    assert_same([problem.softmin_loads(prices)], [problem.softmin_loads(prices.repeat(3, 1))])
+
+
 def chain_paths(seed):
     """A ring with tails, on which most pairs follow another."""
     graph = nx.circulant_graph(6, (1, 2))

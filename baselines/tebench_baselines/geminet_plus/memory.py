@@ -1,5 +1,6 @@
 """What training learns about one network's own pairs and paths, beyond any window."""
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -57,4 +58,7 @@ class Memory(nn.Module):
 
 def _path_ranks(paths: Paths, device: torch.device) -> Tensor:
     """``[P, K]`` each path's place among its pair's, in whatever order they are listed."""
-    return torch.from_numpy(paths.tree.leaf.argsort(axis=1).argsort(axis=1)).to(device)
+    links, start = paths.hops()
+    marks = np.random.default_rng(0).integers(2**32, size=paths.topology.link_count)
+    signature = np.diff(np.append(0, marks[links].cumsum())[start]).reshape(-1, paths.k)
+    return torch.from_numpy(signature.argsort(axis=1).argsort(axis=1)).to(device)
