@@ -46,7 +46,7 @@ class Forecaster(nn.Module):
         own = self.encoder(_pair_features(problem, past, mean, narrowness)) + traits
         told = nn.functional.silu(own[:, :, :SHARED])
         whole = torch.cat([_mean_by(told, weight) for weight in (mean, mean.square())], dim=2)
-        ends = [_mean_at(end, told, mean) for end in problem.derived(pair_ends)]
+        ends = [_mean_at(problem, end, told, mean) for end in problem.derived(pair_ends)]
         company = self.company(torch.cat((whole.expand(-1, told.shape[1], -1), *ends), dim=2))
         outputs = self.decoder(nn.functional.silu(own + company))
         weights, margin, swing, noise, sensitivity, dislikes = outputs.split(
@@ -104,7 +104,7 @@ def _pair_features(problem: Problem, past: Tensor, mean: Tensor, narrowness: Ten
     ]
     recent = torch.stack((mean[:, :, 0], past[:, :, -1], past[:, :, -4:].mean(dim=2)), dim=2)
     for end in problem.derived(pair_ends):
-        total, trend = _sum_at(end, recent).split((1, 2), dim=2)
+        total, trend = _sum_at(problem, end, recent).split((1, 2), dim=2)
         features += [
             (safe_divide(mean, total) + 0.003).log() / 2 + 1.5,
             (8 * (safe_divide(trend, total) + 0.001).log()).asinh(),
@@ -117,11 +117,11 @@ def _mean_by(values: Tensor, weight: Tensor) -> Tensor:
     return safe_divide(weight, weight.sum(dim=1, keepdim=True)).mT @ values
 
 
-def _mean_at(end: Tensor, values: Tensor, weight: Tensor) -> Tensor:
-    return _sum_at(end, values * safe_divide(weight, _sum_at(end, weight)))
+def _mean_at(problem: Problem, end: Tensor, values: Tensor, weight: Tensor) -> Tensor:
+    return _sum_at(problem, end, values * safe_divide(weight, _sum_at(problem, end, weight)))
 
 
-def _sum_at(end: Tensor, values: Tensor) -> Tensor:
+def _sum_at(problem: Problem, end: Tensor, values: Tensor) -> Tensor:
     """``[B, P, n]`` for each pair, the sum over the pairs that share its ``end`` ``[P]``."""
-    blank = values.new_zeros(len(values), int(end.max()) + 1, values.shape[2])
+    blank = values.new_zeros(len(values), problem.paths.topology.node_count, values.shape[2])
     return blank.index_add(1, end, values).index_select(1, end)
