@@ -40,25 +40,24 @@ class Memory(nn.Module):
         assert problem.history is not None
         past = problem.history.transpose(1, 2)
         known = (self.usual > 0) & past.any(dim=2, keepdim=True)
-        past = torch.lerp(
-            past, self.usual, known * MOST_DISTRUST * (3 * self.distrust - 2).sigmoid()
-        )
-        return Recalled(
-            past, self.widen(self.traits), self.bias.gather(1, problem.derived(_path_ranks))
-        )
+        distrust = known * MOST_DISTRUST * (3 * self.distrust - 2).sigmoid()
+        bias = self.bias.gather(1, _path_ranks(problem))
+        return Recalled(torch.lerp(past, self.usual, distrust), self.widen(self.traits), bias)
 
     def observe(self, actual: Problem) -> None:
         """Take a training batch into the running mean."""
         if actual.paths.fingerprint == self.fingerprint:
             self.seen += len(actual.demand)
-            self.usual += (actual.demand.detach().T - self.usual).sum(
-                dim=1, keepdim=True
-            ) / self.seen
+            departure = (actual.demand.detach().T - self.usual).sum(dim=1, keepdim=True)
+            self.usual += departure / self.seen
 
 
-def _path_ranks(paths: Paths, device: torch.device) -> Tensor:
+def _path_ranks(problem: Problem) -> Tensor:
     """``[P, K]`` each path's place among its pair's, in whatever order they are listed."""
-    links, start = paths.hops()
-    marks = np.random.default_rng(0).integers(2**32, size=paths.topology.link_count)
-    signature = np.diff(np.append(0, marks[links].cumsum())[start]).reshape(-1, paths.k)
-    return torch.from_numpy(signature.argsort(axis=1).argsort(axis=1)).to(device)
+    return problem.path_sum(problem.derived(_link_marks))[0].argsort(dim=1).argsort(dim=1)
+
+
+def _link_marks(paths: Paths, device: torch.device) -> Tensor:
+    """``[1, E]`` whole numbers, small enough for a path's sum to be exact in float32."""
+    marks = np.random.RandomState(0).randint(1, 2**16, (1, paths.topology.link_count))
+    return torch.tensor(marks, dtype=torch.float32, device=device)
