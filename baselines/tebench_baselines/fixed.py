@@ -13,6 +13,7 @@ from torch import Tensor
 
 import tebench
 from tebench import Problem, Setup
+from tebench_baselines.parts.layers import even_split
 
 MOST_DEMANDS = 250_000_000
 """A longer trace is thinned evenly to this many values, which take 1 GB."""
@@ -35,8 +36,7 @@ class Fixed(tebench.Method):
 
     def __init__(self, options: Options, setup: Setup) -> None:
         super().__init__(options, setup)
-        exists = torch.tensor(setup.paths.exists)
-        self.register_buffer("splits", exists / exists.sum(dim=1, keepdim=True))
+        self.register_buffer("splits", even_split(setup.paths))
 
     @classmethod
     def defaults(cls, setup: Setup) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from torch import Tensor
 
 import tebench
 from tebench import Paths, Problem, Setup
+from tebench_baselines.parts.layers import even_split
 
 BOTH = ("mlu", "flow")
 
@@ -27,18 +28,13 @@ def _on_the_shortest(paths: Paths, device: torch.device) -> Tensor:
     return torch.eye(paths.k, device=device)[torch.from_numpy(chosen).to(device)]
 
 
-def _evenly(paths: Paths, device: torch.device) -> Tensor:
-    exists = torch.tensor(paths.exists, device=device)
-    return exists / exists.sum(dim=1, keepdim=True)
-
-
 class Uniform(tebench.Method):
     """An even split over each pair's paths."""
 
     supports = tebench.Supports(any_path_order=True, any_units=True, objectives=BOTH)
 
     def forward(self, problem: Problem) -> Tensor:
-        return problem.derived(_evenly).expand(len(problem.demand), -1, -1)
+        return problem.derived(even_split).expand(len(problem.demand), -1, -1)
 
 
 class Static(tebench.Method):
@@ -49,7 +45,7 @@ class Static(tebench.Method):
 
     def __init__(self, options: Any, setup: Setup) -> None:
         super().__init__(options, setup)
-        self.register_buffer("splits", _evenly(setup.paths, torch.device("cpu")))
+        self.register_buffer("splits", even_split(setup.paths))
 
     def prepare(self, training: Iterable[Problem]) -> None:
         total, count = torch.zeros(()), 0

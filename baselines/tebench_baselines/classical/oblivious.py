@@ -12,6 +12,7 @@ from torch import Tensor
 
 import tebench
 from tebench import Paths, Problem, Setup
+from tebench_baselines.parts.layers import even_split
 
 MOST_ROWS = 60_000
 ROWS_AT_ONCE = 400
@@ -91,8 +92,8 @@ class Oblivious(tebench.Method):
 
     def __init__(self, options: Any, setup: Setup) -> None:
         super().__init__(options, setup)
-        self.paths, exists = setup.paths, torch.tensor(setup.paths.exists)
-        self.register_buffer("splits", exists / exists.sum(dim=1, keepdim=True))
+        self.paths = setup.paths
+        self.register_buffer("splits", even_split(setup.paths))
         self.register_buffer("ratio", torch.tensor(torch.inf))
 
     @classmethod

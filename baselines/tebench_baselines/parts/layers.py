@@ -7,7 +7,7 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
-from tebench import Problem
+from tebench import Paths, Problem
 
 
 def mlp(
@@ -26,6 +26,12 @@ def mlp(
 def safe_divide(values: Tensor, scale: Tensor) -> Tensor:
     """``values / scale``, left as they are where the scale is 0."""
     return values / torch.where(scale > 0, scale, 1)
+
+
+def even_split(paths: Paths, device: torch.device | None = None) -> Tensor:
+    """``[P, K]`` the same ratio on each of a pair's paths."""
+    exists = torch.tensor(paths.exists, device=device)
+    return exists / exists.sum(dim=1, keepdim=True)
 
 
 def relative_demand(problem: Problem) -> Tensor:

@@ -12,7 +12,7 @@ from torch.nn.functional import mse_loss
 
 import tebench
 from tebench import Problem, Setup
-from tebench_baselines.parts.layers import last, relative_capacity, safe_divide
+from tebench_baselines.parts.layers import even_split, last, relative_capacity, safe_divide
 from tebench_baselines.redte.networks import Actors, Critic, Layout
 from tebench_baselines.redte.replay import ReplayBuffer, Transitions
 
@@ -179,5 +179,4 @@ class RedTE(tebench.Method):
 
 
 def _even(problem: Problem) -> Tensor:
-    even = problem.exists / problem.exists.sum(dim=1, keepdim=True)
-    return even.expand(len(problem.demand), -1, -1)
+    return problem.derived(even_split).expand(len(problem.demand), -1, -1)
