@@ -181,7 +181,8 @@ def test_the_bottleneck_sum_matches_dense_autograd(backend, seed, widths, activa
     assert_same(*([x, *torch.autograd.grad(x, weights, pull)] for x in (found, expected)))
 
 
-def test_geminet_is_differentiable_in_its_demand():
+def test_geminet_is_differentiable_in_its_demand(monkeypatch):
+    monkeypatch.setattr(BACKENDS["numba"], "rows_at_once", 20)  # The plain form, in pieces.
     method, feed = built("geminet")
     sides = []
     for backend in BACKENDS:
