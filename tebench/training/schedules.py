@@ -16,6 +16,8 @@ CHECKS_A_PLATEAU = 5
 PLATEAU_SHARE = 0.5
 """A plateau lasts at least this share of the steps up to the last gain: slow learners get time."""
 SHORTEST_PLATEAU = 16
+COOLING_SHARE = 0.2
+"""Over this last share of a time budget the rate falls to 0, so that a cut run has settled."""
 
 
 @dataclass
@@ -92,7 +94,11 @@ class UntilConverged(Schedule):
     plateaus: int = 0
 
     def rate_share(self, steps: int, seconds: float) -> float:
-        return RATE_FALL**self.plateaus
+        return RATE_FALL**self.plateaus * self._warmth(seconds)
+
+    def _warmth(self, seconds: float) -> float:
+        left = 1 - seconds / self.time_budget if self.time_budget else 1.0
+        return min(max(left / COOLING_SHARE, 0.0), 1.0)
 
     def observe(self, steps: int, seconds: float, score: float) -> bool:
         super().observe(steps, seconds, score)
@@ -101,7 +107,7 @@ class UntilConverged(Schedule):
         if (level := statistics.median(self.recent)) < self.score_to_beat:
             self.score_to_beat = level - LEAST_GAIN * abs(level)
             self.last_gain = self.calm_since = steps
-        elif steps - self.calm_since >= self._plateau_steps:
+        elif steps - self.calm_since >= self._plateau_steps and self._warmth(seconds) == 1:
             self.plateaus, self.calm_since = self.plateaus + 1, steps
             return self.last_gain > 0  # A method that gets worse at first keeps what it learned.
         return False

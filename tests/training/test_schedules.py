@@ -74,3 +74,9 @@ def test_without_the_flag_the_record_says_what_ended_the_run():
         )
     ]
     assert endings == ["steps", "time", None]
+
+
+def test_a_run_that_a_time_budget_will_cut_cools_down_and_is_not_called_converged():
+    _, rates, ending = follow(UntilConverged(None, 260, usual_steps=200), lambda step: 1.5)
+    assert ending == "time" and rates[200] == 1 / 4
+    assert rates[234] == pytest.approx(rates[208] / 2) and rates[-1] < 0.01
