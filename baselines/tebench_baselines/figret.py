@@ -23,7 +23,8 @@ class Figret(Dote):
 
     @classmethod
     def search_space(cls, setup: Setup) -> dict[str, list[Any]]:
-        return super().search_space(setup) | {"burst_weight": [0.1, 0.03]}
+        sizes = super().search_space(setup)
+        return {"learning_rate": sizes["learning_rate"], "burst_weight": [0.1, 0.03]} | sizes
 
     def loss(self, problem: Problem, actual: Problem) -> Tensor:
         splits = self(problem)

@@ -44,7 +44,7 @@ class Geminet(tebench.Method):
 
     @classmethod
     def search_space(cls, setup: Setup) -> dict[str, list[Any]]:
-        sizes = {"iterations": [10, 6, 3], "mlp1_layers": [2, 3, 4, 5], "mlp2_layers": [2, 1]}
+        sizes = {"mlp1_layers": [2, 3, 4, 5], "iterations": [10, 6, 3], "mlp2_layers": [2, 1]}
         return super().search_space(setup) | sizes
 
     def forward(self, problem: Problem) -> Tensor:

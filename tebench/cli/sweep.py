@@ -1,12 +1,16 @@
 """`tebench sweep`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from tebench.cli import shared
 from tebench.cli.run import INTERRUPTED
+from tebench.errors import TebenchError
+
+if TYPE_CHECKING:
+    from tebench.results.record import Record
 
 
 def sweep(
@@ -21,29 +25,33 @@ def sweep(
     scheduler: Annotated[
         str | None, typer.Option(help="A Dask scheduler, tcp://host:port.")
     ] = None,
+    workers: Annotated[
+        int, typer.Option(min=1, help="Runs at once; their training times are then not shown.")
+    ] = 1,
 ) -> None:
     """Run a suite of methods, datasets, scenarios and seeds. It resumes where it stopped."""
     from tebench.experiments.sweeps.jobs import jobs_of
     from tebench.experiments.sweeps.suite import find_suite, read_suite
     from tebench.experiments.sweeps.sweep import Sweep
 
+    if scheduler and workers > 1:
+        raise TebenchError("--workers is for this machine. A cluster has its own: leave it out.")
     path = find_suite(suite)
     with shared.working():
         work = Sweep(
             jobs_of(read_suite(path), path.parent), out or Path("runs", path.stem), retry_failed
         )
-    shared.tell(f"{len(work.jobs)} runs: {len(work.finished)} finished, {len(work.pending)} to do.")
+    total, left = len(work.jobs), len(work.pending)
+    shared.tell(f"{total} runs: {total - left} finished, {left} to do.")
     if dry_run:
         for job in work.jobs:
             known = work.finished.get(job.key, job.blank if job.blank.reason else None)
             print(f"{known.status if known else 'to do':<15} {job.title}")
         return
     try:
-        for job, record in work.run(scheduler):
-            detail = record.reason or f"{record.scenarios['base'].normalized.mean:.4f}"
-            shared.tell(
-                f"[{len(work.finished)}/{len(work.jobs)}] {job.title}: {record.status}, {detail}"
-            )
+        for job, record in work.run(scheduler, workers):
+            done = total - len(work.pending)
+            shared.tell(f"[{done}/{total}] {job.title}: {record.status}, {_detail(record)}")
     except KeyboardInterrupt:
         shared.tell(
             "Interrupted. Finished runs and a checkpoint are kept; the same command resumes."
@@ -56,3 +64,12 @@ def sweep(
             "red",
         )
         raise typer.Exit(1)
+
+
+def _detail(record: "Record") -> str:
+    """A trial shows the score by which it is chosen."""
+    if record.reason:
+        return record.reason
+    if record.trial:
+        return f"validation {record.validation:.4f}"
+    return f"{record.scenarios['base'].normalized.mean:.4f}"

@@ -99,7 +99,7 @@ class Method(torch.nn.Module):
 
     @classmethod
     def search_space(cls, setup: Setup) -> dict[str, list[Any]]:
-        """The values of each option that are worth trying on this network."""
+        """The values worth trying on this network: the default, then the most promising first."""
         rate = cls.defaults(setup).get("learning_rate", cls.Options().learning_rate)
         return {"learning_rate": [rate, 3 * rate, rate / 3]}
 

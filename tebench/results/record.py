@@ -1,6 +1,7 @@
 """The record of a run: the one thing that leaderboards are built from."""
 
 import json
+import math
 from pathlib import Path
 from typing import Any, Literal
 
@@ -17,6 +18,8 @@ Status = Literal[
     "ok", "failed", "diverged", "interrupted", "out_of_memory", "timeout", "not_applicable"
 ]
 StoppedBy = Literal["steps", "time", "converged"]
+QUANTILES = 21
+"""How many evenly spaced quantiles of a reference's scores a record keeps, to draw it from."""
 
 
 class _Part(BaseModel):
@@ -72,6 +75,14 @@ class Environment(_Part):
     versions: dict[str, str] = Field(default_factory=dict)
 
 
+class Tuning(_Part):
+    """A sweep's choice of settings: trial ``chosen`` of ``trials``, by validation ``on`` a task."""
+
+    trials: int
+    on: str
+    chosen: int
+
+
 class Record(_Part):
     """docs/metrics.md describes every field."""
 
@@ -89,12 +100,16 @@ class Record(_Part):
     config: dict[str, Any] = Field(default_factory=dict)
     settings: dict[str, Any] = Field(default_factory=dict)
     searched: list[str] = Field(default_factory=list)
+    trial: int | None = None
+    tuning: Tuning | None = None
     time_budget: float | None = None
     converge: bool = False
     training_observed: bool = True
     started_from: str | None = None
     pretraining: dict[str, Any] | None = None
     environment: Environment
+    shared_machine: bool = False
+    timed_on: Environment | None = None
     model_file: str | None = None
     parameters: int | None = None
     model_bytes: int | None = None
@@ -113,6 +128,7 @@ class Record(_Part):
     scenarios_asked: list[str] = Field(default_factory=list)
     scenarios: dict[str, ScenarioResult] = Field(default_factory=dict)
     references: dict[str, dict[str, Distribution | None]] = Field(default_factory=dict)
+    reference_quantiles: dict[str, dict[str, list[float]]] = Field(default_factory=dict)
     notes: list[str] = Field(default_factory=list)
 
     @model_validator(mode="after")
@@ -130,6 +146,13 @@ class Record(_Part):
         """The mean validation score of the model that was kept."""
         sign = OBJECTIVES[self.objective].sign
         return min((score for _, score in self.curve), key=lambda s: sign * s, default=None)
+
+    @property
+    def validation_loss(self) -> float:
+        """What settings are chosen by. Lower is better, and a run that did not finish is worst."""
+        if self.status != "ok" or self.validation is None:
+            return math.inf
+        return OBJECTIVES[self.objective].sign * self.validation
 
     @property
     def recipe_in_words(self) -> str:

@@ -13,7 +13,6 @@ from tebench.measuring.memory import is_out_of_memory
 from tebench.methods.method import Method
 from tebench.methods.registry import REFERENCES, NamedMethod, find_method, installed
 from tebench.progress import progress_bar
-from tebench.results.record import Distribution
 from tebench.storage import Arrays, cached_arrays, digest
 from tebench.training.batches import training_problems
 
@@ -28,9 +27,9 @@ class References:
         self.training = training
         self.names = [name for name in installed(REFERENCES) if names is None or name in names]
 
-    def scores(self, test: Evaluation) -> dict[str, Distribution | None]:
-        """None for a reference that does not apply."""
-        scores: dict[str, Distribution | None] = {}
+    def scores(self, test: Evaluation) -> dict[str, np.ndarray | None]:
+        """Each reference's ``[T]`` scores; None for one that does not apply."""
+        scores: dict[str, np.ndarray | None] = {}
         for name in self.names:
             try:
                 scores[name] = self._score(find_method(name, REFERENCES), test)
@@ -40,7 +39,7 @@ class References:
                 warnings.warn(f"The reference {name} is left out: {error}", stacklevel=2)
         return scores
 
-    def _score(self, reference: NamedMethod, test: Evaluation) -> Distribution | None:
+    def _score(self, reference: NamedMethod, test: Evaluation) -> np.ndarray | None:
         dataset, supports = self.training.dataset, reference.kind.supports
         if dataset.changes_graph and not supports.changing_graphs:
             return None
@@ -49,7 +48,7 @@ class References:
         ):
             return None
         if getattr(reference.kind, "is_certified_solver", False) and not self.training.window:
-            return Distribution.of(test.solver_scores())
+            return test.solver_scores()
 
         def build() -> Arrays:
             result = test.result(self._prepared(reference), reference.name)
@@ -57,7 +56,7 @@ class References:
 
         task = (test.title, test.feed.dataset.fingerprint, self.training.predictor, test.times)
         key = digest(self._key(reference), *task)
-        return Distribution.of(cached_arrays("references", key, build)["normalized"])
+        return cached_arrays("references", key, build)["normalized"]
 
     def _prepared(self, reference: NamedMethod) -> Method:
         feed = self.training

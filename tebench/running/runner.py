@@ -25,7 +25,7 @@ from tebench.measuring.worst_case import WorstCaseSearch
 from tebench.methods.method import Method, Options
 from tebench.progress import progress_bar, showing_progress
 from tebench.results.models import ModelInfo, SavedModel
-from tebench.results.record import Record
+from tebench.results.record import QUANTILES, Distribution, Record
 from tebench.results.store import (
     checkpoint_path,
     model_path,
@@ -158,7 +158,7 @@ class Run:
         self.checkpoints = Checkpoints()
 
     def execute(self, folder: Path | None = None, checkpoint: Path | None = None) -> Record:
-        """``checkpoint`` is one to resume from and keep, in place of the one beside the record."""
+        """``checkpoint`` is one to use in place of the one beside the record."""
         with listening_for_interrupts(), on_stated_threads(), ExitStack() as claims:
             if folder:
                 checkpoint = self._reserve(folder, claims, checkpoint)
@@ -195,7 +195,8 @@ class Run:
             with noting_failure(self.record, "record"):
                 save_record(self.record, path)
                 self.record_path = path
-                if self.record.status in ("ok", "diverged"):
+                # The run that follows a winning trial takes its training from the checkpoint.
+                if self.record.status in ("ok", "diverged") and self.record.trial is None:
                     self.checkpoints.discard()
 
     def _work(self) -> None:
@@ -217,7 +218,16 @@ class Run:
     def _score_references(self, tests: dict[str, Evaluation]) -> None:
         references = References(self.feed, self.references)
         for name, test in tests.items():
-            self.record.references[name] = references.scores(test)
+            scores = references.scores(test)
+            self.record.references[name] = {
+                reference: None if values is None else Distribution.of(values)
+                for reference, values in scores.items()
+            }
+            self.record.reference_quantiles[name] = {
+                reference: np.quantile(values, np.linspace(0, 1, QUANTILES)).round(5).tolist()
+                for reference, values in scores.items()
+                if values is not None
+            }
 
     def _record_recipe(self) -> None:
         """Say how training departs from the paper's to save memory, and what that would take."""
@@ -255,6 +265,7 @@ class Run:
             method = plan.build(self.options, self.feed)
         schedule = plan.schedule(self.options, self.feed.setup)
         trainer = Trainer(method, validation, meter, schedule, self.checkpoints, self.callback)
+        trainer.history.shared_machine = self.record.shared_machine
         try:
             if not plan.saved:
                 trainer.prepare()
@@ -281,6 +292,7 @@ class Run:
         record.peak_memory_bytes, record.memory_kind = trainer.meter.peak_bytes, trainer.meter.kind
         record.steps_taken, record.train_seconds = history.steps, trainer.clock.seconds
         record.curve, record.stopped_by = history.curve, history.stopped_by
+        record.shared_machine = history.shared_machine
         objective, asked = self.dataset.objective, self.plan.request.targets
         for target in objective.targets if asked is None else asked:
             met = (at for at, score in history.curve if objective.sign * (score - target) <= 0)

@@ -39,6 +39,7 @@ class History:
     best_loss: float = math.inf
     best_weights: dict[str, Tensor] = field(default_factory=dict)
     stopped_by: StoppedBy | None = None
+    shared_machine: bool = False
 
 
 class Trainer:
@@ -190,7 +191,8 @@ class Trainer:
         state = self.checkpoints.load()
         if state is None:
             return
-        self.history = History(**state["history"])
+        shares_now, self.history = self.history.shared_machine, History(**state["history"])
+        self.history.shared_machine |= shares_now
         self.method.load_state_dict(state["weights"])
         self.clock.seconds, self.meter.peak_bytes = state["seconds"], state["peak_bytes"]
         if not self.history.stopped_by:

@@ -69,6 +69,13 @@ class GeminetPlus(PriceIteration):
             return {"steps": 1000, "batch_size": 48} | by_size | rule
         return {**by_size, "steps": by_size["steps"] // 3} if by_size else {}
 
+    @classmethod
+    def search_space(cls, setup: Setup) -> dict[str, list[Any]]:
+        """More iterations would buy a better score with time, and are not on offer."""
+        if shipped.task_of(setup) == "predicted":
+            return super().search_space(setup) | {"forecaster_learning_rate": [3e-3, 1e-3]}
+        return super().search_space(setup) | {"sharpness": [300.0, 1000.0]}
+
     def parameter_groups(self) -> list[dict[str, Any]]:
         rates = (
             (self.router, self.options.learning_rate),

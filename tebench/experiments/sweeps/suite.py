@@ -4,7 +4,7 @@ from importlib import resources
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, PositiveInt, ValidationError
 
 from tebench.data.cards import read_toml
 from tebench.data.dataset import Dataset
@@ -45,6 +45,13 @@ class DatasetFiles(_Choices):
         return self.model_copy(update={key: beside(folder, name) for key, name in files.items()})
 
 
+class Search(_Section):
+    """How many settings each learned method tries, and on which dataset if not on each."""
+
+    trials: PositiveInt
+    on: str | DatasetFiles | None = None
+
+
 class Block(_Choices):
     """One ``[[runs]]`` table: every method on every dataset, under every predictor and seed."""
 
@@ -67,6 +74,7 @@ class Block(_Choices):
     grid: dict[str, dict[str, Annotated[list[Any], Field(min_length=1)]]] = Field(
         default_factory=dict
     )
+    tuning: Search | None = None
 
     def dataset(self, entry: str | DatasetFiles) -> DatasetFiles:
         """An entry of ``datasets``, with the table's choices where it makes none."""
