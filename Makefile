@@ -39,6 +39,7 @@ leaderboard: $(VENV)/installed
 	for suffix in md tex csv html; do \
 		$(BIN)/tebench leaderboard leaderboard/records --out leaderboard/tables/leaderboard.$$suffix || exit 1; \
 	done
+	$(BIN)/tebench leaderboard leaderboard/records --out leaderboard/tables/summary.png
 
 # This file changes only when the choice does, so that a new choice installs again.
 ifneq ($(filter command environment,$(origin TORCH) $(origin TORCH_INDEX)),)

@@ -41,7 +41,7 @@ def run_page(page):
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
-        ("adding-a-method", "pricing.py (rounds=8)"),
+        ("adding-a-method", "pricing.py has rounds=8"),
         ("own-network", "MLU 0.444444 "),
         ("api", "ok 1."),
     ],

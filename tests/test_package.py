@@ -51,6 +51,13 @@ def test_a_wheel_holds_everything_and_works_outside_the_checkout():
         "tebench_datasets/kdl.toml",
     ):
         assert Path("site", data).is_file()
+    listed = subprocess.run(
+        [sys.executable, "-m", "tebench", "leaderboard", "published", "--track", "exact"],
+        env=os.environ | {"PYTHONPATH": "site"},
+        capture_output=True,
+        text=True,
+    )
+    assert "geminet-plus (ours)" in listed.stdout, listed.stderr
     code = (
         "import tebench; print(tebench.__file__, tebench.run('geminet-plus', "
         "'topozoo/Abilene', steps=0, backend='torch').status)"

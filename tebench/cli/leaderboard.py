@@ -1,30 +1,53 @@
 """`tebench leaderboard`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from tebench.cli import shared
-from tebench.errors import TebenchError, unknown_name
+from tebench.errors import TebenchError
 
 if TYPE_CHECKING:
     from tebench.results.record import Record
 
-VERIFYING = "Verifying"
-BY_SUFFIX = {".md": "markdown", ".tex": "latex", ".csv": "csv", ".html": "html"}
+VERIFYING, FILTERS = "Verifying", "Filters"
+PUBLISHED = "published"
+
+
+def _filter(flag: str, help: str) -> Any:
+    return typer.Option(flag, help=help, rich_help_panel=FILTERS, show_default=False)
 
 
 def leaderboard(
     context: typer.Context,
-    folder: Annotated[Path, typer.Argument(help="A folder of records, or one record.")] = Path(
-        "runs"
-    ),
+    folders: Annotated[
+        list[Path] | None,
+        typer.Argument(help=f"Folders or records; runs by default. '{PUBLISHED}' adds ours."),
+    ] = None,
+    view: Annotated[
+        str | None, typer.Option(help="summary (a terminal's default), tables (a file's) or cdf.")
+    ] = None,
+    metric: Annotated[
+        str | None, typer.Option(help="For the summary: mean, p99, inference, memory and more.")
+    ] = None,
     style: Annotated[
         str | None,
         typer.Option("--format", help="terminal, markdown, latex, csv or html; else by --out."),
     ] = None,
-    out: Annotated[Path | None, typer.Option(help="A file; standard output by default.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="A file; .png, .pdf and .svg give a figure.")
+    ] = None,
+    datasets: Annotated[list[str] | None, _filter("--dataset", "A dataset; repeatable.")] = None,
+    only: Annotated[
+        list[str] | None, _filter("--only", "A method; repeatable. The references stay.")
+    ] = None,
+    tracks: Annotated[
+        list[str] | None, _filter("--track", "exact, predicted or flow; repeatable.")
+    ] = None,
+    scenario: Annotated[
+        str, _filter("--scenario", "The one to summarise, rank and draw; base by default.")
+    ] = "base",
     hardware: Annotated[
         str | None, typer.Option(help="Show the costs of the machine with this in its name.")
     ] = None,
@@ -47,49 +70,57 @@ def leaderboard(
     ] = None,
     column: shared.Columns = None,
 ) -> None:
-    """Build leaderboard tables from records, or verify the records."""
-    from tebench.results.leaderboard.board import build_board
-    from tebench.results.leaderboard.formats import FORMATS, for_terminal
-    from tebench.results.store import load_records
+    """Build leaderboard tables and figures from records, or verify the records."""
+    from tebench.results.leaderboard.board import Selection, build_board
+    from tebench.results.leaderboard.views import PICTURE, View
+    from tebench.results.store import load_records, published_records
     from tebench.storage import write_atomically
 
-    style = (style or (BY_SUFFIX.get(out.suffix, "markdown") if out else "terminal")).lower()
-    if style not in ("terminal", *FORMATS):
-        raise unknown_name("format", style, ["terminal", *FORMATS])
-    records = load_records(folder)
+    if (view or "").lower() == "cdf" and not (out or style):
+        out = Path("cdf.png")
+    shown = View.of(view, style, metric, out)
+    places = [
+        published_records() if str(place) == PUBLISHED and not place.exists() else place
+        for place in folders or [Path("runs")]
+    ]
+    found = {
+        path.resolve(): record for place in places for path, record in load_records(place).items()
+    }
+    records = Selection(datasets or (), only or (), tracks or ()).of(list(found.values()))
     if verify:
-        return _verify(context, folder, records, method)
-    board = build_board(list(records.values()), hardware)
-    if style == "terminal":
-        console = shared.output()
-        with console.capture() as captured:
-            console.print(for_terminal(board))
-        text = captured.get()
+        return _verify(context, places, found, records, method)
+    board = build_board(records, hardware, scenario)
+    if not out:
+        return print(shown.text(board, shared.output()), end="")
+    if shown.style == PICTURE:
+        shown.draw(board, out)
     else:
-        text = FORMATS[style](board)
-    if out:
-        write_atomically(out, text)
-        shared.tell(f"Wrote {out}: {len(board.tables)} tables from {len(records)} records.")
-    else:
-        print(text, end="")
+        write_atomically(out, shown.text(board, shared.output()))
+    shared.tell(f"Wrote {out}, from {len(records)} records.")
 
 
 def _verify(
-    context: typer.Context, folder: Path, records: dict[Path, "Record"], method: str | None
+    context: typer.Context,
+    places: list[Path],
+    found: dict[Path, "Record"],
+    chosen: list["Record"],
+    method: str | None,
 ) -> None:
     from tebench.experiments.verify import verify
 
-    finished = {path: record for path, record in records.items() if record.status == "ok"}
-    if not finished:
-        raise TebenchError(f"{folder} holds no finished run to verify.")
+    wanted = {id(record) for record in chosen if record.status == "ok" and not record.trial}
+    if not wanted:
+        raise TebenchError(f"{', '.join(map(str, places))} holds no finished run to verify.")
     dataset = shared.load(context) if context.params["topo"] else None
-    unreadable = len(list(folder.rglob("*.json"))) - len(records) if folder.is_dir() else 0
-    passed = 0
-    for path, record in finished.items():
-        with shared.working(bars=False):
-            verdict = verify(path, record, dataset, method)
-        print(f"{verdict.result:<11} {path.name}: {verdict.detail}")
-        passed += verdict.result == "verified"
-    print(f"{passed} of {len(finished) + unreadable} verified.")
-    if passed < len(finished) + unreadable:
+    files = {file.resolve() for place in places for file in place.rglob("*.json")}
+    passed, total = 0, len(wanted) + len(files - found.keys())
+    for path, record in found.items():
+        if id(record) in wanted:
+            with shared.working(bars=False):
+                verdict = verify(path, record, dataset, method)
+            print(f"{verdict.result:<11} {path.name}: {verdict.detail}", flush=True)
+            passed += verdict.result == "verified"
+    unsaved = sum(id(record) in wanted and not record.model_file for record in chosen)
+    print(f"{passed} of {total} verified." + f" {unsaved} had no saved model." * bool(unsaved))
+    if passed < total:
         raise typer.Exit(1)

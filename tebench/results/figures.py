@@ -1,5 +1,8 @@
 """One look for every plot: readable in print, in grey and without colour vision."""
 
+import io
+import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -45,9 +48,19 @@ def check_format(path: Path) -> None:
 @contextmanager
 def figure(*destinations: Path, size: tuple[float, float]) -> Iterator[Figure]:
     """Yield a figure, and afterwards save it in each destination's format."""
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # It is drawn as a box.
         drawing = Figure(figsize=size, layout="constrained")
         yield drawing
         for path in destinations:
             with atomic_path(path) as scratch:
                 drawing.savefig(scratch, format=path.suffix[1:].lower(), dpi=150)
+
+
+def inline_svg(drawing: Figure, name: str) -> str:
+    """For an HTML page, with text as text. ``name`` keeps its ids apart from other figures'."""
+    stream, unsigned = io.StringIO(), dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": name}):
+        drawing.savefig(stream, format="svg", metadata=unsigned)
+    picture = re.sub(r"<style.*?</style>", "", stream.getvalue(), count=1, flags=re.DOTALL)
+    return re.sub(r'<g id="([a-z][\w.]*)"', r'<g class="\1"', picture[picture.index("<svg") :])

@@ -50,9 +50,12 @@ def summary(record: Record) -> Group:
     return Group(*parts, *_little_to_win(record), "", _costs(record), "")
 
 
+def is_nearly_solved(demand_blind: Distribution | None) -> bool:
+    return demand_blind is not None and abs(demand_blind.mean - 1) <= NEARLY_SOLVED
+
+
 def _little_to_win(record: Record) -> list[str]:
-    blind = record.references.get("base", {}).get(DEMAND_BLIND)
-    if blind is None or abs(blind.mean - 1) > NEARLY_SOLVED:
+    if not is_nearly_solved(record.references.get("base", {}).get(DEMAND_BLIND)):
         return []
     return [
         f"\n`{DEMAND_BLIND}` never reads the demand, and is within {NEARLY_SOLVED:.0%} of optimal "

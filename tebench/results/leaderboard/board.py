@@ -1,173 +1,156 @@
-"""Groups records into tables, and ranks the methods over all of them."""
+"""Groups records into tables, and the tables into tracks that are never pooled."""
 
-import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from importlib.metadata import entry_points
-from itertools import permutations
+from functools import cached_property
 
 from tebench.errors import TebenchError, unknown_name
-from tebench.objectives import MLU, OBJECTIVES, Objective
-from tebench.results.leaderboard.rows import MISSING, Row, machine_of, rows_of
+from tebench.objectives import Objective
+from tebench.results.leaderboard.costs import machine_of
+from tebench.results.leaderboard.entrants import Name, names_of, task_of
+from tebench.results.leaderboard.ranking import Ranking, Standing, rank
+from tebench.results.leaderboard.rows import MISSING
+from tebench.results.leaderboard.tables import TRACKS, Table, reference_names, table_of, track_of
 from tebench.results.record import Record
+from tebench.results.summary import DEMAND_BLIND
+from tebench.scenarios.catalogue import BASE
 
-LEFT_OUT = (MISSING, "not_applicable", "interrupted")
-RANKING_RULE = (
-    "Win rate is the share of head-to-head comparisons won, over all tables and all opponents. "
-    "The better mean wins; overlapping 95% intervals are half a win each; a run that "
-    "failed or passed a limit loses to one that finished. "
-    "Missing and inapplicable runs are left out."
-)
-LEGEND = (
-    "Scores are normalized MLU, of which lower is better, or normalized flow, of which higher is. "
-    "± is a 95% Student interval over seeds; percentiles "
-    "pool the seeds' snapshots; costs are medians. "
-    "'best' is the best mean outside the references, "
-    "and 'tie' marks intervals that overlap it."
-)
+
+@dataclass(frozen=True)
+class Selection:
+    """Which records to show; an empty field takes all. The references stay whatever ``methods``."""
+
+    datasets: Sequence[str] = ()
+    methods: Sequence[str] = ()
+    tracks: Sequence[str] = ()
+
+    def of(self, records: Sequence[Record]) -> list[Record]:
+        in_track = _matcher("track", self.tracks, map(track_of, records))
+        on_dataset = _matcher("dataset", self.datasets, (n for r in records for n in _names(r)))
+        known = [name for r in records for name in (r.method, *r.references.get(BASE, ()))]
+        is_method = _matcher("method", self.methods, known)
+        kept = [r for r in records if in_track(track_of(r)) and any(map(on_dataset, _names(r)))]
+        tasks = {task_of(record) for record in kept if is_method(record.method)}
+        if records and not tasks:
+            raise TebenchError("No record fits all of these filters. Leave one out.")
+        references = reference_names()
+        return [
+            record
+            for record in kept
+            if task_of(record) in tasks
+            and (is_method(record.method) or record.method in references)
+        ]
+
+
+def _names(record: Record) -> tuple[str, str]:
+    """A dataset answers to its name with and without the choices made of it, such as +load2."""
+    return record.dataset, record.dataset.partition("+")[0]
+
+
+def _matcher(kind: str, wanted: Sequence[str], known: Iterable[str]) -> Callable[[str], bool]:
+    spelled = {name.lower(): name for name in known}
+    for name in wanted:
+        if spelled and name.lower() not in spelled:
+            raise unknown_name(f"{kind} in these records", name, sorted(spelled.values()))
+    chosen = {name.lower() for name in wanted}
+    return lambda name: not chosen or name.lower() in chosen
 
 
 @dataclass
-class Table:
-    dataset: str
-    fingerprint: str
-    objective: Objective
-    predictor: str
-    scenario: str
-    data: dict[str, str]
-    machine: str
-    rows: list[Row]
+class Track:
+    """``tasks`` are its tables in the scenario that is summarised and ranked."""
+
+    name: str
+    tasks: list[Table]
 
     @property
     def title(self) -> str:
-        demand = "exact demand" if self.predictor == "exact" else f"{self.predictor} forecast"
-        goal = "" if self.objective is MLU else f"total {self.objective.title}, "
-        return f"{self.dataset}, {goal}{demand}, {self.scenario}"
+        scenario = self.tasks[0].scenario
+        return TRACKS[self.name] + ("" if scenario == BASE else f", {scenario}")
 
     @property
-    def caption(self) -> str:
-        budgets = {row.time_budget for row in self.rows if row.curve}
-        if len(budgets) == 1 and (budget := next(iter(budgets))):
-            training = f"Each learned method trained for {budget:g} s. "
-        else:
-            training = "Training time is not equal; see the Training column. " if budgets else ""
-        kinds = "".join(f"{part.capitalize()}: {kind}. " for part, kind in self.data.items())
-        return f"{training}{kinds}Fingerprint {self.fingerprint}. Costs: {self.machine}."
+    def objective(self) -> Objective:
+        return self.tasks[0].objective
 
-    @property
-    def target(self) -> str | None:
-        """The strictest target that two methods reached, or else the loosest that was timed."""
-        reached: Counter[str] = Counter()
-        for row in self.rows:
-            reached.update({t: int(math.isfinite(s)) for t, s in row.time_to_performance.items()})
-        targets = sorted(reached, key=lambda target: self.objective.sign * float(target))
-        return next((t for t in targets if reached[t] >= 2), targets[-1] if targets else None)
+    @cached_property
+    def ranking(self) -> Ranking:
+        return rank(self.tasks)
+
+    @cached_property
+    def entrants(self) -> list[Name]:
+        """The ranked in order, then the others by their own tasks' scores, then the references."""
+        places = {standing.name: n for n, standing in enumerate(self.ranking.standings)}
+        entered: dict[Name, Standing] = {}
+        for row in (row for task in self.tasks for row in task.rows):
+            entered.setdefault(row.name, Standing(row.name, [])).rows.append(row)
+        return sorted(
+            (name for name, own in entered.items() if _is_worth_a_row(own)),
+            key=lambda name: (
+                entered[name].is_reference,
+                places.get(name, len(places)),
+                entered[name].score is None,
+                entered[name].order()[1],
+                name,
+            ),
+        )
 
 
-@dataclass
-class Standing:
-    label: str
-    is_reference: bool
-    win_rate: float
-    finished: int
-    failed: int
+def _is_worth_a_row(entrant: Standing) -> bool:
+    """That the split which never reads the demand has no score is worth knowing too."""
+    is_blind = entrant.name.method == DEMAND_BLIND
+    return is_blind or any(row.status not in (MISSING, "not_applicable") for row in entrant.rows)
 
 
 @dataclass
 class Board:
     tables: list[Table]
-    ranking: list[Standing]
+    tracks: list[Track]
 
 
-def build_board(records: Sequence[Record], hardware: str | None = None) -> Board:
+def build_board(
+    records: Sequence[Record], hardware: str | None = None, scenario: str = BASE
+) -> Board:
     """``hardware`` picks whose costs to show; by default, each table's commonest machine's."""
-    if not records:
-        raise TebenchError("There are no records to build from. `tebench sweep quick` makes some.")
+    records = _without_trials(records)
     machines = sorted({machine_of(record) for record in records})
     if hardware and not any(hardware.lower() in machine.lower() for machine in machines):
         raise unknown_name("hardware", hardware, machines)
-    groups: dict[tuple[str, ...], list[Record]] = defaultdict(list)
-    for record in records:
-        task = (record.dataset_fingerprint, record.objective, record.predictor)
-        for scenario in {"base", *record.scenarios_asked, *record.scenarios}:
-            groups[*task, scenario].append(record)
-    methods = sorted({record.method for record in records})
-    tables = [_table(group, key[-1], methods, hardware) for key, group in groups.items()]
-    tables.sort(
-        key=lambda t: (
-            t.dataset.lower(),
-            t.fingerprint,
-            t.objective is not MLU,
-            t.predictor,
-            t.scenario != "base",
-            t.scenario,
-        )
-    )
-    return Board(tables, _ranking(tables))
+    groups: dict[tuple[str, ...], list[tuple[Name, Record]]] = defaultdict(list)
+    methods: dict[str, set[str]] = defaultdict(set)
+    for name, record in zip(names_of(records), records, strict=True):
+        methods[track_of(record)].add(record.method)
+        for asked in {BASE, *record.scenarios_asked, *record.scenarios}:
+            groups[track_of(record), *task_of(record), asked].append((name, record))
+    tables = [table_of(group, key[-1], methods[key[0]], hardware) for key, group in groups.items()]
+    tables.sort(key=_place)
+    if scenario not in (scenarios := sorted({table.scenario for table in tables})):
+        raise unknown_name("scenario in these records", scenario, scenarios)
+    tasks = {n: [t for t in tables if (t.track, t.scenario) == (n, scenario)] for n in TRACKS}
+    for own in tasks.values():
+        _add_headings(own)
+    return Board(tables, [Track(name, own) for name, own in tasks.items() if own])
 
 
-def _table(records: list[Record], scenario: str, methods: list[str], hardware: str | None) -> Table:
-    counts = Counter(machine_of(r) for r in records if r.status == "ok") or Counter(
-        map(machine_of, records)
-    )
-    machine = min(
-        counts, key=lambda name: ((hardware or "").lower() not in name.lower(), -counts[name], name)
-    )
-    rows = rows_of(records, scenario, machine)
-    _add_references(rows, records, scenario)
-    rows += [Row(method, method) for method in methods if all(row.method != method for row in rows)]
-    rows.sort(key=lambda row: (row.is_reference, row.loss, row.status, row.label))
-    best = rows[0]
-    for row in rows:
-        if not row.is_reference and row.ties_with(best):
-            row.mark = "best" if row is best else "tie"
-    first = min(records, key=lambda record: (len(record.dataset), record.dataset))
-    return Table(
-        first.dataset,
-        first.dataset_fingerprint,
-        OBJECTIVES[first.objective],
-        first.predictor,
-        scenario,
-        first.data,
-        machine,
-        rows,
-    )
+def _without_trials(records: Sequence[Record]) -> list[Record]:
+    runs = [record for record in records if not record.trial]
+    if records and not runs:
+        raise TebenchError("These records are all tuning trials. Let the sweep go on.")
+    if not runs:
+        raise TebenchError("There are no records to build from. `tebench sweep quick` makes some.")
+    return runs
 
 
-def _add_references(rows: list[Row], records: list[Record], scenario: str) -> None:
-    """A reference with no run of its own takes the scores recorded beside other runs."""
-    beside = {
-        name: s for record in records for name, s in record.references.get(scenario, {}).items()
-    }
-    for name in sorted({*beside, *entry_points(group="tebench.references").names}):
-        if all(row.method != name for row in rows):
-            status = "ok" if beside.get(name) else "not_applicable" if name in beside else MISSING
-            rows.append(
-                Row(name, name, status, OBJECTIVES[records[0].objective], scores=beside.get(name))
-            )
-        for row in rows:
-            row.is_reference |= row.method == name
+def _place(table: Table) -> tuple:
+    task = (table.dataset.lower(), table.fingerprint, table.predictor)
+    return list(TRACKS).index(table.track), *task, table.scenario != BASE, table.scenario
 
 
-def _ranking(tables: list[Table]) -> list[Standing]:
-    points: dict[str, list[float]] = defaultdict(list)
-    entered: dict[str, list[Row]] = defaultdict(list)
-    for table in tables:
-        rows = [row for row in table.rows if row.status not in LEFT_OUT]
-        for row in rows:
-            entered[row.label].append(row)
-        for row, opponent in permutations(rows, 2):
-            if row.scores or opponent.scores:
-                points[row.label].append(
-                    0.5 if row.ties_with(opponent) else row.loss < opponent.loss
-                )
-    standings = []
-    for label, won in points.items():
-        rows, finished = entered[label], sum(row.status == "ok" for row in entered[label])
-        standings.append(
-            Standing(
-                label, rows[0].is_reference, sum(won) / len(won), finished, len(rows) - finished
-            )
-        )
-    return sorted(standings, key=lambda standing: (-standing.win_rate, standing.label))
+def _add_headings(tasks: list[Table]) -> None:
+    """The dataset's name, and only where it repeats, the predictor or the fingerprint."""
+    datasets = Counter(task.dataset for task in tasks)
+    pairs = Counter((task.dataset, task.predictor) for task in tasks)
+    for task in tasks:
+        repeats = pairs[task.dataset, task.predictor]
+        parts = [task.predictor] * (datasets[task.dataset] > repeats)
+        task.heading = ", ".join([task.dataset, *parts, *[task.fingerprint[:6]] * (repeats > 1)])

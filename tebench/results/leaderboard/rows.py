@@ -1,47 +1,65 @@
-"""A leaderboard row: one method with one set of settings, over its seeds."""
+"""A leaderboard row: one entrant in one table, over its seeds."""
 
-import json
 import math
 import statistics
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from scipy.stats import t as student
 
 from tebench.objectives import MLU, OBJECTIVES, Objective
+from tebench.results.leaderboard import bootstrap
+from tebench.results.leaderboard.costs import Costs, costs_of, machine_of
+from tebench.results.leaderboard.credits import credit_of
+from tebench.results.leaderboard.entrants import Name, as_settings, own_settings
 from tebench.results.record import Distribution, Record
-from tebench.storage import digest
 
 MISSING = "missing"
-SIZING_SETTINGS = ("steps", "batch_size", "validations")
-"""These fit a method to a network, and do not make it another entrant."""
+DID_NOT_RUN = (MISSING, "not_applicable", "interrupted", "out_of_memory")
+UNKNOWN = "not recorded"
 
 
-@dataclass
+@dataclass(eq=False)
 class Row:
-    """Costs are medians over the seeds that ran on the table's machine."""
+    """A reference with no run of its own has ``quantiles`` at best, and no ``per_snapshot``.
 
-    method: str
-    label: str
+    Attributes:
+        task: names the snapshots, so that rows on the same ones are resampled alike.
+        per_snapshot: ``[seeds, T]``.
+        settings: those that the user chose and that the name does not show.
+        endings: how many seeds' training ended in each way; empty if nothing was trained.
+    """
+
+    name: Name
     status: str = MISSING
     objective: Objective = MLU
+    task: str = ""
     is_reference: bool = False
     seeds: int = 0
     scores: Distribution | None = None
+    per_snapshot: np.ndarray | None = None
+    quantiles: list[float] | None = None
     interval: float | None = None
+    satisfied_demand: float | None = None
     mark: str = ""
-    peak_memory_bytes: float | None = None
-    time_to_performance: dict[str, float] = field(default_factory=dict)
-    inference_seconds: float | None = None
-    parameters: int | None = None
-    time_budget: float | None = None
-    train_seconds: float | None = None
     steps: float | None = None
+    endings: Counter[str] = field(default_factory=Counter)
     batch_size: int | None = None
-    curve: list[tuple[float, float]] = field(default_factory=list)
+    parameters: int | None = None
+    costs: Costs = field(default_factory=Costs)
+    settings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def method(self) -> str:
+        return self.name.method
+
+    @property
+    def label(self) -> str:
+        return str(self.name)
 
     @property
     def mean(self) -> float:
@@ -52,146 +70,141 @@ class Row:
         """The mean, turned so that lower is better."""
         return self.objective.sign * self.mean if self.scores else math.inf
 
-    def ties_with(self, other: "Row") -> bool:
-        """Whether the 95% intervals overlap, or the means agree to the places shown."""
-        overlap = abs(self.mean - other.mean) <= (self.interval or 0) + (other.interval or 0)
-        return bool(self.scores and other.scores) and (
-            overlap or f"{self.mean:.4f}" == f"{other.mean:.4f}"
-        )
+    @property
+    def ran(self) -> bool:
+        """A run that broke down ran, and lost."""
+        return self.status not in DID_NOT_RUN
+
+    @property
+    def stopped_by(self) -> str:
+        if len(self.endings) == 1:
+            return next(iter(self.endings))
+        return ", ".join(f"{count} {ending}" for ending, count in sorted(self.endings.items()))
+
+    @property
+    def is_unconverged(self) -> bool:
+        return bool(self.endings.keys() - {"converged"})
+
+    @cached_property
+    def replicates(self) -> np.ndarray | None:
+        if self.per_snapshot is None:
+            return None
+        return bootstrap.resampled_means(self.per_snapshot, self.task, self.label)
+
+    def against(self, other: "Row") -> int | None:
+        """1 for a win, 0 for a tie and -1 for a loss; None if the two cannot be compared."""
+        if not (self.ran and other.ran):
+            return None
+        if not (self.scores and other.scores):
+            return bool(self.scores) - bool(other.scores)
+        if self.replicates is None or other.replicates is None:
+            return None
+        return bootstrap.verdict(self.objective.sign * (other.replicates - self.replicates))
 
 
-def machine_of(record: Record) -> str:
-    place = record.environment
-    return f"{place.hardware}, {place.threads} threads, {place.backend} back end"
+def shown_name(name: Name) -> Name:
+    """The name with what a reader is owed: that the benchmark's authors made the method."""
+    return Name(name.method, ("ours", *name.details)) if credit_of(name.method).ours else name
 
 
-def label_of(record: Record) -> str:
-    hidden = (*SIZING_SETTINGS, *record.searched)
-    details = [
-        f"{key}={value}" for key, value in sorted(record.settings.items()) if key not in hidden
-    ]
-    details += [f"from {record.started_from}"] if record.started_from else []
-    details += [] if record.training_observed else ["trained elsewhere"]
-    details += (
-        ["as shipped"]
-        if record.pretraining and record.steps_taken == 0 and not record.started_from
-        else []
-    )
-    return f"{record.method} ({', '.join(details)})" if details else record.method
-
-
-def rows_of(records: Iterable[Record], scenario: str, machine: str) -> list[Row]:
-    """Records are pooled only if they differ in nothing but the seed."""
-    entrants: dict[tuple, dict[str, dict[int, Record]]] = defaultdict(lambda: defaultdict(dict))
+def row_of(name: Name, records: Iterable[Record], scenario: str, machine: str) -> Row:
+    """Of a grid's settings, the best by validation."""
+    choices: dict[str, dict[int, Record]] = defaultdict(dict)
     for record in sorted(records, key=lambda record: record.status == "ok"):
-        fixed = {key: value for key, value in record.config.items() if key not in record.searched}
-        entrant = (
-            label_of(record),
-            record.method_code,
-            record.time_budget,
-            json.dumps(fixed | ({"converge": True} if record.converge else {}), sort_keys=True),
-        )
-        choice = ", ".join(f"{key}={record.config.get(key)}" for key in record.searched)
-        entrants[entrant][choice][record.seed] = record
-    rows, labels = [], Counter(label for label, *_ in entrants)
-    for (label, *details), choices in sorted(entrants.items(), key=lambda item: repr(item[0])):
-        chosen = min(sorted(choices), key=lambda choice: _validation(choices[choice].values()))
-        runs = [choices[chosen][seed] for seed in sorted(choices[chosen])]
-        rows.append(row := _row(label, runs, scenario, machine))
-        if chosen:
-            search = f", chosen from {len(choices)} on validation" if len(choices) > 1 else ""
-            row.notes.append(chosen + search)
-        if labels[label] > 1:
-            first = runs[0]
-            length = (
-                "to convergence"
-                if first.converge
-                else f"{first.time_budget:g} s"
-                if first.time_budget
-                else f"{first.config.get('steps')} steps"
-            )
-            row.label += f" [{digest(*details)[:4]}]"
-            row.notes.append(
-                f"{length}, batch {first.config.get('batch_size')}, code {first.method_code[:6]}"
-            )
-    return rows
+        choice = ", ".join(as_settings({key: record.config.get(key) for key in record.searched}))
+        choices[choice][record.seed] = record
+    chosen = min(sorted(choices), key=lambda choice: _validation(choices[choice].values()))
+    runs = [choices[chosen][seed] for seed in sorted(choices[chosen])]
+    row = _row(name, runs, scenario, machine)
+    row.settings = [setting for setting in own_settings(runs[0]) if setting not in name.details]
+    row.notes += row.settings
+    if tuning := runs[0].tuning:
+        place = "" if tuning.on == runs[0].dataset else f" on {tuning.on}"
+        row.notes.append(f"best of {tuning.trials} trials{place}: {chosen}")
+    elif chosen:
+        search = f", chosen from {len(choices)} on validation" if len(choices) > 1 else ""
+        row.notes.append(chosen + search)
+    return row
 
 
 def _validation(records: Iterable[Record]) -> float:
-    return statistics.mean(
-        OBJECTIVES[r.objective].sign * r.validation
-        if r.status == "ok" and r.validation
-        else math.inf
-        for r in records
-    )
+    return statistics.mean(record.validation_loss for record in records)
 
 
-def _row(label: str, runs: list[Record], scenario: str, machine: str) -> Row:
-    row = Row(runs[0].method, label, time_budget=None if runs[0].converge else runs[0].time_budget)
-    row.objective = OBJECTIVES[runs[0].objective]
+def _row(name: Name, runs: list[Record], scenario: str, machine: str) -> Row:
+    first = runs[0]
+    row = Row(name, objective=OBJECTIVES[first.objective], task=first.dataset_fingerprint)
     good = [run for run in runs if run.status == "ok" and scenario in run.scenarios]
     if not good:
-        row.status = runs[0].status if runs[0].status != "ok" else MISSING
-        if runs[0].memory_kind == "estimate":
-            row.peak_memory_bytes = runs[0].peak_memory_bytes
+        row.status = next((run.status for run in runs if run.status != "ok"), MISSING)
+        if first.memory_kind == "estimate":
+            row.costs.peak_memory_bytes = first.peak_memory_bytes
         return row
-    per_snapshot = np.concatenate([run.scenarios[scenario].per_snapshot for run in good])
-    if not row.objective.is_possible(per_snapshot):
-        row.status, row.notes = "failed", ["a score better than the optimum"]
+    if fault := _fault_in_scores(good, scenario):
+        row.status, row.notes = "failed", [fault]
         return row
-    means = [run.scenarios[scenario].normalized.mean for run in good]
-    pooled = Distribution.of(per_snapshot)
-    row.status, row.seeds, row.parameters = "ok", len(good), good[0].parameters
-    row.scores = pooled.model_copy(update={"mean": statistics.mean(means)})
-    if len(means) > 1:
-        row.interval = (
-            float(student.ppf(0.975, len(means) - 1)) * statistics.stdev(means) / len(means) ** 0.5
-        )
+    _add_scores(row, good, scenario)
+    _add_training(row, good)
     for status, count in sorted(Counter(run.status for run in runs if run.status != "ok").items()):
         row.notes.append(f"{count} more seed(s): {status.replace('_', ' ')}")
-    if not good[0].training_observed:
-        row.notes.append("training not observed")
-    if good[0].recipe:
-        row.notes.append(good[0].recipe_in_words)
-    if good[0].pretraining:
-        cost = good[0].pretraining.get("cpu_seconds")
-        row.notes.append(
-            f"pretrained for {cost} CPU s, not counted" if cost else "pretrained, not counted"
-        )
-    elif stuck := sum(map(_never_improved, good)):
-        row.notes.append(f"{stuck} seed(s) never improved on the untrained model")
     if local := [run for run in good if machine_of(run) == machine]:
-        _add_costs(row, local)
+        row.costs = costs_of(local)
+        if 0 < len(row.costs.timed_seeds) < len(good):
+            seeds = ", ".join(map(str, row.costs.timed_seeds))
+            row.notes.append(f"training timed on seed {seeds} only")
     else:
         row.notes.append("costs left out: other hardware or back end")
     return row
 
 
+def _fault_in_scores(runs: list[Record], scenario: str) -> str | None:
+    scores = [run.scenarios[scenario].per_snapshot for run in runs]
+    if len(set(map(len, scores))) > 1:
+        return "its seeds were scored on different snapshots"
+    if not OBJECTIVES[runs[0].objective].is_possible(np.array(scores)):
+        return "a score better than the optimum"
+    return None
+
+
+def _add_scores(row: Row, runs: list[Record], scenario: str) -> None:
+    results = [run.scenarios[scenario] for run in runs]
+    means = [result.normalized.mean for result in results]
+    row.status, row.seeds = "ok", len(runs)
+    row.per_snapshot = np.array([result.per_snapshot for result in results])
+    row.scores = Distribution.of(row.per_snapshot).model_copy(
+        update={"mean": statistics.mean(means)}
+    )
+    if len(means) > 1:
+        error = statistics.stdev(means) / len(means) ** 0.5
+        row.interval = float(student.ppf(0.975, len(means) - 1)) * error
+    if shares := [result.satisfied_demand.mean for result in results if result.satisfied_demand]:
+        row.satisfied_demand = statistics.mean(shares)
+
+
+def _add_training(row: Row, runs: list[Record]) -> None:
+    """All that a record says of training and that does not depend on the hardware."""
+    first = runs[0]
+    row.parameters = first.parameters
+    if not first.training_observed:
+        row.endings[UNKNOWN] = len(runs)
+        row.notes.append("training not observed")
+    elif any(run.steps_taken for run in runs):
+        row.steps = statistics.median(run.steps_taken or 0 for run in runs)
+        row.endings.update(run.stopped_by or UNKNOWN for run in runs)
+        row.batch_size = first.config.get("batch_size")
+        if first.time_budget and row.is_unconverged:
+            row.notes.append(f"training limited to {first.time_budget:g} s")
+    if first.recipe:
+        row.notes.append(first.recipe_in_words)
+    if first.pretraining:
+        cost = first.pretraining.get("cpu_seconds")
+        row.notes.append(
+            f"pretrained for {cost} CPU s, not counted" if cost else "pretrained, not counted"
+        )
+    elif stuck := sum(map(_never_improved, runs)):
+        row.notes.append(f"{stuck} seed(s) never improved on the untrained model")
+
+
 def _never_improved(run: Record) -> bool:
     from_scratch = bool(run.steps_taken and run.curve and not run.started_from)
     return from_scratch and run.validation == run.curve[0][1]
-
-
-def _add_costs(row: Row, runs: list[Record]) -> None:
-    def median(values: Iterable[float | None]) -> float | None:
-        known = [value for value in values if value is not None]
-        return statistics.median(known) if known else None
-
-    row.peak_memory_bytes = median(run.peak_memory_bytes for run in runs)
-    row.inference_seconds = median(run.inference_seconds for run in runs)
-    if any(run.steps_taken for run in runs):
-        row.train_seconds, row.curve = median(run.train_seconds for run in runs), runs[0].curve
-        row.steps = median(run.steps_taken for run in runs)
-        row.batch_size = runs[0].config.get("batch_size")
-        for target in set.intersection(*(set(run.time_to_performance) for run in runs)):
-            row.time_to_performance[target] = statistics.median(
-                _arrival(run, target) for run in runs
-            )
-
-
-def _arrival(run: Record, target: str) -> float:
-    """Seconds to the target: 0 if the check before the first step met it, infinite if none did."""
-    seconds = run.time_to_performance[target]
-    if seconds is None:
-        return math.inf
-    return 0.0 if run.curve and seconds == run.curve[0][0] else seconds

@@ -1,12 +1,5 @@
-const data = JSON.parse(document.getElementById("plot-data").textContent);
+const plotted = JSON.parse(document.getElementById("plot-data").textContent);
 const filters = document.getElementById("filters");
-const labels = [...new Set(data.tables.flat().map((row) => row.label))].sort();
-for (const row of data.tables.flat()) {
-  const number = labels.indexOf(row.label);
-  row.colour = data.colours[number % data.colours.length];
-  row.symbol = SYMBOLS[number % SYMBOLS.length];
-  row.dash = DASHES[number % DASHES.length];
-}
 
 function applyFilters() {
   const chosen = Object.fromEntries(new FormData(filters));
@@ -17,7 +10,7 @@ function applyFilters() {
     section.hidden = Object.entries(section.dataset).some(([key, value]) => chosen[key] && chosen[key] !== value);
     if (section.hidden) return;
     for (const row of section.querySelectorAll("tbody tr")) row.hidden = !wanted(row.cells[0].textContent);
-    drawPlots(section.querySelector(".plots"), data.tables[number].filter((row) => wanted(row.label)), chosen.cost);
+    drawPlots(section.querySelector(".plots"), plotted[number].filter((row) => wanted(row.label)), chosen.cost);
   });
   document.getElementById("nothing").hidden = sections.some((section) => !section.hidden);
 }
@@ -38,6 +31,8 @@ function sortBy(header) {
 }
 
 for (const header of document.querySelectorAll("th")) header.addEventListener("click", () => sortBy(header));
-filters.addEventListener("input", applyFilters);
-filters.addEventListener("submit", (event) => event.preventDefault());
-applyFilters();
+if (filters) {
+  filters.addEventListener("input", applyFilters);
+  filters.addEventListener("submit", (event) => event.preventDefault());
+  applyFilters();
+}

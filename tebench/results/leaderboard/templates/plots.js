@@ -1,7 +1,5 @@
 // Names reach the page through textContent only, so they can never become markup.
 const WIDTH = 400, HEIGHT = 270, BOTTOM = HEIGHT - 36, RIGHT = WIDTH - 16;
-const SYMBOLS = [..."●■▲◆▼✚✖★○□△◇▽☆"];
-const DASHES = ["", "6 3", "2 2", "8 3 2 3"];
 const SMALLEST_EXCESS = 1e-4;
 const COSTS = { inference: "Inference time (s)", memory: "Peak memory (MiB)" };
 
@@ -78,14 +76,14 @@ function drawCurves(parent, all) {
   const timed = (row) => row.curve.filter(([seconds]) => seconds > 0.01);
   const rows = all.filter((row) => timed(row).length), points = rows.flatMap(timed);
   if (!rows.length) return;
-  const svg = newPlot(parent, `Training: validation ${rows[0].metric}, first seed`);
+  const svg = newPlot(parent, `Training: validation ${rows[0].metric}, one timed seed`);
   const x = logScale(points.map(([seconds]) => seconds), 56, RIGHT, plain);
   const y = scoreScale(points.map(([, score]) => score), rows[0].sign, BOTTOM, 8);
   horizontalAxis(svg, x, "Training time (s)");
   verticalAxis(svg, y);
   for (const row of rows) {
     const line = timed(row).map(([seconds, score]) => [x.at(seconds), y.at(score)]);
-    add(svg, "polyline", { points: line.join(" "), fill: "none", stroke: row.colour, "stroke-width": 1.5, "stroke-dasharray": row.dash });
+    add(svg, "polyline", { points: line.join(" "), fill: "none", stroke: row.colour, "stroke-width": 1.5, "stroke-dasharray": row.dashed ? "6 3" : "" });
     addSymbol(svg, row, ...line.at(-1));
   }
 }

@@ -1,0 +1,32 @@
+import json
+from pathlib import Path
+
+from helpers import SMALL
+
+
+def test_verify_accepts_a_true_record_and_catches_an_edited_one(cli):
+    cli("run", "--method", "geminet", "--topo", SMALL, "--steps", 10, "--scenario", "failures:1")
+    assert cli("leaderboard", "--verify").code == 0
+    path = next(Path("runs").glob("*.json"))
+    content = json.loads(path.read_text())
+    content["scenarios"]["failures:1"]["normalized_mlu"]["mean"] -= 0.001
+    path.write_text(json.dumps(content))
+    result = cli("leaderboard", "--verify")
+    assert result.code == 1 and "differs" in result.out and "failures:1" in result.out
+
+
+def test_verify_checks_the_references_too(cli):
+    cli("run", "--method", "shortest", "--topo", SMALL)
+    path = next(Path("runs").glob("*.json"))
+    content = json.loads(path.read_text())
+    content["references"]["base"]["fixed"]["mean"] += 0.01
+    path.write_text(json.dumps(content))
+    result = cli("leaderboard", "--verify")
+    assert result.code == 1 and "the reference fixed differs" in result.out
+
+
+def test_verify_runs_a_method_file_only_when_told_to(cli):
+    cli("new", "mine")
+    cli("run", "--method", "mine.py", "--topo", SMALL, "--steps", 3)
+    assert "unverified" in cli("leaderboard", "--verify").out
+    assert cli("leaderboard", "--verify", "--method", "mine.py").code == 0
