@@ -81,9 +81,12 @@ def _told_apart(plain: Name, family: list[Record]) -> list[Name]:
 
 
 def _all_but_the_seed(record: Record) -> str:
-    config = {key: value for key, value in record.config.items() if key not in record.searched}
+    """A limit on training makes no difference to a run that takes no step."""
+    is_untrained = record.status == "ok" and record.steps_taken == 0
+    ignored = (*record.searched, *["steps"] * is_untrained)
+    config = {key: value for key, value in record.config.items() if key not in ignored}
     tuning = record.tuning and (record.tuning.trials, record.tuning.on)
-    limits = (record.time_budget, record.converge, "steps" in record.settings)
+    limits = () if is_untrained else (record.time_budget, record.converge)
     return digest(record.method_code, *limits, tuning, json.dumps(config, sort_keys=True))
 
 

@@ -9,7 +9,7 @@ _LATEX = {
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
     **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "±": r"$\pm$"},
     **{"[": "{[}", "]": "{]}", "*": "{*}", "`": "{`}", "ß": r"\ss{}", "ø": r"\o{}"},
-    "†": r"\dag{}",
+    **{"†": r"\dag{}", "‡": r"\ddag{}"},
 }
 LONGEST_NAME = 40
 ROW_END = r" \tabularnewline"  # In a ragged cell, a double backslash only breaks the line.

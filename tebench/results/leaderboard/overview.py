@@ -1,6 +1,6 @@
 """The grids that look across a track: its summary, its ranking and its head-to-head matrix."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 from tebench.results.leaderboard import bootstrap
@@ -13,7 +13,7 @@ from tebench.results.leaderboard.rows import Row, shown_name
 from tebench.results.leaderboard.tables import Table
 from tebench.results.summary import DEMAND_BLIND, NEARLY_SOLVED
 
-SOLVED_MARK, UNCONVERGED_MARK = "†", "*"
+SOLVED_MARK, UNCONVERGED_MARK, PARTIAL_MARK = "†", "*", "‡"
 NO_SCORE = {"missing": "not run", "not_applicable": "n/a", "out_of_memory": "too large"}
 
 
@@ -35,8 +35,8 @@ def _column(task: Table, entrants: list[Name], metric: Metric) -> list[Cell]:
         if (value := metric.of(row)) is None:
             return Cell("" if row.scores else NO_SCORE.get(row.status, row.status))
         is_best = best is not None and metric.show(value) == metric.show(best)
-        text = metric.show(value) + UNCONVERGED_MARK * row.is_unconverged
-        return Cell(text, value, is_best and not row.is_reference)
+        marks = UNCONVERGED_MARK * row.is_unconverged + PARTIAL_MARK * bool(row.unfinished_seeds)
+        return Cell(metric.show(value) + marks, value, is_best and not row.is_reference)
 
     return [cell(task.row(name)) for name in entrants]
 
@@ -55,18 +55,24 @@ def _summary_caption(track: Track, metric: Metric) -> str:
         sentences += _by_task("Forecast", ((task, task.predictor) for task in tasks))
     settings = {row.label: row.settings for task in tasks for row in task.rows if row.settings}
     sentences += [f"{label} has {', '.join(own)}." for label, own in sorted(settings.items())]
-    if any(row.is_unconverged for task in tasks for row in task.rows):
-        sentences.append(f"{UNCONVERGED_MARK} Not known to have trained to convergence.")
-    if any(task.is_nearly_solved for task in tasks):
-        sentences.append(
-            f"{SOLVED_MARK} Nearly solved: {DEMAND_BLIND}, which never reads the demand, is within "
-            f"{NEARLY_SOLVED:.0%} of optimal."
-        )
+    sentences += _marks_explained(tasks)
     if names := ", ".join(dict.fromkeys(task.dataset for task in tasks if task.is_generated)):
         sentences.append(f"Generated in whole or in part: {names}.")
     if metric.depends_on_hardware:
         sentences += _by_task("Measured on", ((task, task.machine) for task in tasks))
     return " ".join(sentences)
+
+
+def _marks_explained(tasks: list[Table]) -> Iterator[str]:
+    if any(row.is_unconverged for task in tasks for row in task.rows):
+        yield f"{UNCONVERGED_MARK} Not known to have trained to convergence."
+    if any(row.unfinished_seeds for task in tasks for row in task.rows):
+        yield f"{PARTIAL_MARK} Without the seeds that did not finish."
+    if any(task.is_nearly_solved for task in tasks):
+        yield (
+            f"{SOLVED_MARK} Nearly solved: {DEMAND_BLIND}, which never reads the demand, is within "
+            f"{NEARLY_SOLVED:.0%} of optimal."
+        )
 
 
 def _by_task(title: str, facts: Iterable[tuple[Table, str]]) -> list[str]:

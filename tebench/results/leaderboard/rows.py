@@ -39,6 +39,7 @@ class Row:
     task: str = ""
     is_reference: bool = False
     seeds: int = 0
+    unfinished_seeds: int = 0
     scores: Distribution | None = None
     per_snapshot: np.ndarray | None = None
     quantiles: list[float] | None = None
@@ -145,6 +146,7 @@ def _row(name: Name, runs: list[Record], scenario: str, machine: str) -> Row:
         return row
     _add_scores(row, good, scenario)
     _add_training(row, good)
+    row.unfinished_seeds = sum(run.status != "ok" for run in runs)
     for status, count in sorted(Counter(run.status for run in runs if run.status != "ok").items()):
         row.notes.append(f"{count} more seed(s): {status.replace('_', ' ')}")
     if local := [run for run in good if machine_of(run) == machine]:

@@ -79,6 +79,12 @@ def test_runs_that_differ_in_more_than_the_seed_are_not_pooled(difference):
     assert sorted(row.mean for row in rows.values() if row.method == "a") == [1.1, 1.3]
 
 
+def test_a_method_that_takes_no_step_is_one_entrant_whatever_its_limits():
+    limits = ({"config": {"steps": 0}}, {"config": {"steps": 1000}, "converge": True})
+    made = [record("lp", 1.0, seed, steps_taken=0, **own) for seed, own in enumerate(limits)]
+    assert rows_of(made)["lp"].seeds == 2
+
+
 def test_an_entrant_keeps_its_name_on_tasks_where_it_has_no_namesake():
     ours = [record("a", 1.1, task=task, converge=True) for task in ("One", "Two")]
     board = build_board([*ours, record("a", 1.3, task="One", time_budget=3.0, stopped_by="time")])

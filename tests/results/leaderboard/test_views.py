@@ -34,6 +34,7 @@ def test_the_summary_is_one_table_of_methods_and_datasets(cli):
             record("geminet-plus", 1.2, task="P", fixed=1.005),
             record("geminet-plus", 1.01, task="Q", fixed=1.3),
             record("b", 1.1, task="P", stopped_by="time"),
+            record("b", seed=1, task="P", status="diverged"),
             record("b", status="out_of_memory", task="Q", references={}),
         ]
     )
@@ -42,7 +43,7 @@ def test_the_summary_is_one_table_of_methods_and_datasets(cli):
         "| Method | P† | Q |",
         "| --- | --: | --: |",
         "| geminet-plus (ours) | 1.2000 | **1.0100** |",
-        r"| b | **1.1000\*** | too large |",
+        r"| b | **1.1000\*‡** | too large |",
         "| fixed | 1.0050 | 1.3000 |",
         "| uniform | 2.0000 | 2.0000 |",
     ]
