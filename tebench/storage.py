@@ -63,6 +63,12 @@ def write_atomically(destination: Path, content: str | bytes) -> None:
         scratch.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
+def shipped_folder(name: str) -> Path:
+    """A wheel carries the suites and records inside the package; a checkout, in leaderboard/."""
+    package = Path(__file__).parent
+    return package / name if (package / name).is_dir() else package.parent / "leaderboard" / name
+
+
 def cache_root() -> Path:
     return Path(os.environ.get("TEBENCH_CACHE") or platformdirs.user_cache_dir("tebench"))
 

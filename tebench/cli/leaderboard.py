@@ -73,14 +73,14 @@ def leaderboard(
     """Build leaderboard tables and figures from records, or verify the records."""
     from tebench.results.leaderboard.board import Selection, build_board
     from tebench.results.leaderboard.views import PICTURE, View
-    from tebench.results.store import load_records, published_records
-    from tebench.storage import write_atomically
+    from tebench.results.store import load_records
+    from tebench.storage import shipped_folder, write_atomically
 
     if (view or "").lower() == "cdf" and not (out or style):
         out = Path("cdf.png")
     shown = View.of(view, style, metric, out)
     places = [
-        published_records() if str(place) == PUBLISHED and not place.exists() else place
+        shipped_folder("records") if str(place) == PUBLISHED and not place.exists() else place
         for place in folders or [Path("runs")]
     ]
     found = {

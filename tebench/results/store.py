@@ -6,7 +6,6 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from importlib import resources
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -103,13 +102,6 @@ def model_path(record_path: Path) -> Path:
 
 def save_record(record: Record, path: Path) -> None:
     write_atomically(path, record.model_dump_json() + "\n")
-
-
-def published_records() -> Path:
-    """A wheel carries the leaderboard's records in the package; a checkout, in leaderboard/."""
-    package = Path(str(resources.files("tebench")))
-    in_wheel = package / "records"
-    return in_wheel if in_wheel.is_dir() else package.parent / "leaderboard" / "records"
 
 
 def load_records(place: Path) -> dict[Path, Record]:

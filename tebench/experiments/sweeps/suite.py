@@ -1,6 +1,5 @@
 """Suite files: which runs a sweep makes."""
 
-from importlib import resources
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,6 +10,7 @@ from tebench.data.dataset import Dataset
 from tebench.data.loading import DYNAMIC_PREFIX, load_dataset
 from tebench.data.readers.text import FileError
 from tebench.errors import describe_invalid, unknown_name
+from tebench.storage import shipped_folder
 
 SUITE_FORMAT = 1
 
@@ -99,10 +99,7 @@ def beside(folder: Path, name: str) -> str:
 
 
 def built_in_suites() -> dict[str, Path]:
-    """A wheel carries the suites inside the package; a checkout keeps them in leaderboard/."""
-    package = Path(str(resources.files("tebench")))
-    folders = (package / "suites", package.parent / "leaderboard" / "suites")
-    return {path.stem: path for folder in folders for path in sorted(folder.glob("*.toml"))}
+    return {path.stem: path for path in sorted(shipped_folder("suites").glob("*.toml"))}
 
 
 def find_suite(name: str) -> Path:

@@ -68,10 +68,11 @@ def _told_apart(plain: Name, family: list[Record]) -> list[Name]:
     settings = [set(own_settings(record)) for record in family]
     common = set.intersection(*settings)
     names = [plain.plus(*sorted(own - common)) for own in settings]
+    identities = list(map(_all_but_the_seed, family))
     for describe in _DIFFERENCES:
         seen: dict[tuple, dict[str, str]] = defaultdict(dict)
-        for name, record in zip(names, family, strict=True):
-            seen[name, task_of(record)][_all_but_the_seed(record)] = describe(record)
+        for name, record, identity in zip(names, family, identities, strict=True):
+            seen[name, task_of(record)][identity] = describe(record)
         unclear = {name for (name, _), words in seen.items() if len(set(words.values())) > 1}
         names = [
             name.plus(describe(record)) if name in unclear else name
