@@ -2,14 +2,16 @@
 
 import hashlib
 import os
+import platform
 import uuid
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
 import platformdirs
+import psutil
 from filelock import FileLock
 
 from tebench.errors import TebenchError
@@ -41,10 +43,25 @@ def writable_folder(folder: Path, fix: str = "Choose another place.") -> Path:
     return folder
 
 
+def _scratch_prefix() -> str:
+    """Names the machine: on a shared disk, another one's process numbers mean nothing here."""
+    return f".{digest(platform.node())[:8]}"
+
+
+def remove_abandoned_scratch(folder: Path) -> None:
+    """A process that was killed while it wrote could not remove its own, which may be huge."""
+    for scratch in folder.glob(f"{_scratch_prefix()}-*-*.part"):
+        with suppress(OSError, ValueError):
+            if not psutil.pid_exists(int(scratch.name.split("-")[1])):
+                scratch.unlink()
+
+
 @contextmanager
 def atomic_path(destination: Path) -> Iterator[Path]:
     """Yield a scratch path that replaces ``destination`` only if the block succeeds."""
-    scratch = writable_folder(destination.parent) / f".{uuid.uuid4().hex}.part"
+    folder = writable_folder(destination.parent)
+    remove_abandoned_scratch(folder)
+    scratch = folder / f"{_scratch_prefix()}-{os.getpid()}-{uuid.uuid4().hex}.part"
     try:
         scratch.touch()
         usual_mode = scratch.stat().st_mode

@@ -1,3 +1,6 @@
+import platform
+import subprocess
+import sys
 import threading
 import time
 from pathlib import Path
@@ -6,7 +9,7 @@ import numpy as np
 import pytest
 
 from tebench import TebenchError
-from tebench.storage import atomic_path, cached_arrays
+from tebench.storage import atomic_path, cached_arrays, write_atomically
 from tebench.units import parse_bytes
 
 
@@ -52,6 +55,29 @@ def test_an_interrupted_write_leaves_the_old_file():
         scratch.write_text("half")
         raise KeyboardInterrupt
     assert target.read_text() == "old" and list(Path().iterdir()) == [target]
+
+
+KILLED_WHILE_WRITING = """
+import os, pathlib, tebench.storage
+with tebench.storage.atomic_path(pathlib.Path("model")) as scratch:
+    scratch.write_text("half")
+    os._exit(0)
+"""
+
+
+def test_the_next_write_clears_what_a_killed_one_left_and_nothing_else(monkeypatch):
+    subprocess.run([sys.executable, "-c", KILLED_WHILE_WRITING], check=True)
+    (abandoned,) = Path().glob("*.part")
+    with monkeypatch.context() as elsewhere:
+        elsewhere.setattr(platform, "node", lambda: "another machine on the same disk")
+        write_atomically(Path("theirs"), "whole")
+    assert abandoned.exists()
+    with atomic_path(Path("slow")) as under_way:
+        under_way.write_text("whole")
+        write_atomically(Path("quick"), "whole")
+    assert {file.name: file.read_text() for file in Path().iterdir()} == dict.fromkeys(
+        ["theirs", "slow", "quick"], "whole"
+    )
 
 
 def test_an_unusable_cache_names_the_variable(empty_cache):

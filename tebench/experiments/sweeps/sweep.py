@@ -29,7 +29,7 @@ from tebench.results.store import (
     save_record,
     save_worst_matrix,
 )
-from tebench.storage import writable_folder, write_atomically
+from tebench.storage import remove_abandoned_scratch, writable_folder, write_atomically
 from tebench.threads import thread_count
 
 SETTLED = ("ok", "not_applicable")
@@ -124,6 +124,7 @@ class Sweep:
                 yield _first_to_end(running)
         finally:
             stop(running.values())
+            remove_abandoned_scratch(self.folder)
 
     def _store(self, job: Job, outcome: Outcome) -> Record:
         """The record goes last: once it exists, the run counts as finished."""
