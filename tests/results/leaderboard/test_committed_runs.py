@@ -1,5 +1,6 @@
 """The committed records are the runs that their suite asks for, tuned and trained as it says."""
 
+import re
 from collections import Counter
 from itertools import product
 
@@ -9,7 +10,8 @@ from helpers import ROOT
 from tebench.experiments.sweeps.suite import read_suite
 from tebench.results.store import load_records
 
-BOARD = ROOT / "leaderboard/incoming"
+BOARD = ROOT / "leaderboard"
+CORE = read_suite(BOARD / "suites/core.toml")
 
 
 @pytest.fixture(scope="module")
@@ -24,6 +26,10 @@ def runs(records):
 
 def task_of(record):
     return record.dataset, record.objective, record.predictor
+
+
+def tasks_in(block):
+    return product(block.datasets, [block.objective or "mlu"], block.predictors)
 
 
 def treatment_in_record(record):
@@ -46,12 +52,32 @@ def test_a_task_has_one_record_for_each_of_its_runs_and_no_other(runs):
     tasks = set(map(task_of, runs))
     asked = Counter(
         run(task, method, seed, treatment_in_suite(block, task[0]))
-        for block in read_suite(BOARD / "core.toml").runs
-        for task in product(block.datasets, [block.objective or "mlu"], block.predictors)
+        for block in CORE.runs
+        for task in tasks_in(block)
         for method, seed in product(block.methods, block.seeds)
         if task in tasks
     )
     assert Counter(run(task_of(r), r.method, r.seed, treatment_in_record(r)) for r in runs) == asked
+
+
+def test_the_manual_names_the_tasks_that_have_no_records(runs):
+    recorded = set(map(task_of, runs))
+    asked = {task for block in CORE.runs for task in tasks_in(block)}
+    page = (ROOT / "docs/leaderboard.md").read_text("utf-8")
+    rows = re.findall(r"^\| `(\w+)`, `(\w+)` \|(.*?)\|(.*?)\|", page, re.MULTILINE)
+
+    def listed(column):
+        return {(name, *row[:2]) for row in rows for name in re.findall(r"[\w-]+", row[column])}
+
+    assert (listed(2), listed(3)) == (recorded, asked - recorded)
+
+
+def test_geminet_and_its_rivals_have_a_score_on_the_main_networks(runs):
+    rivals = [run for run in runs if run.method in ("geminet", "harp", "teal", "sate")]
+    required = [
+        run for run in rivals if run.dataset in ("Abilene", "Cogentco-hard", "KDL", "KDL-hard")
+    ]
+    assert {run.status for run in required} == {"ok"}
 
 
 def test_each_tuned_run_follows_its_best_trial_by_validation(records, runs):
