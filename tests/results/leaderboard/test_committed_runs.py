@@ -24,8 +24,13 @@ def runs(records):
     return [record for record in records if not record.trial]
 
 
+def name_in_suite(dataset):
+    """A record's dataset carries the load in its name, where a suite gives it apart."""
+    return dataset.removesuffix("+load2")
+
+
 def task_of(record):
-    return record.dataset, record.objective, record.predictor
+    return name_in_suite(record.dataset), record.objective, record.predictor
 
 
 def tasks_in(block):
@@ -33,7 +38,7 @@ def tasks_in(block):
 
 
 def treatment_in_record(record):
-    tuning = record.tuning and (record.tuning.trials, record.tuning.on)
+    tuning = record.tuning and (record.tuning.trials, name_in_suite(record.tuning.on))
     scenarios = frozenset(record.scenarios_asked) - {"base"}
     return scenarios, record.converge, record.time_budget, tuning
 
@@ -84,7 +89,7 @@ def test_each_tuned_run_follows_its_best_trial_by_validation(records, runs):
     tuned = [run for run in runs if run.tuning]
     assert tuned
     for run in tuned:
-        host = (run.tuning.on, run.objective, run.predictor)
+        host = (name_in_suite(run.tuning.on), run.objective, run.predictor)
         losses = {
             record.trial: record.validation_loss
             for record in records
