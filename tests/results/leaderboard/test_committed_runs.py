@@ -24,27 +24,29 @@ def runs(records):
     return [record for record in records if not record.trial]
 
 
-def name_in_suite(dataset):
+def name_in_record(block, dataset):
     """A record's dataset carries the load in its name, where a suite gives it apart."""
-    return dataset.removesuffix("+load2")
+    return f"{dataset}+load{block.load_:g}" if block.load_ else dataset
 
 
 def task_of(record):
-    return name_in_suite(record.dataset), record.objective, record.predictor
+    return record.dataset, record.objective, record.predictor
 
 
 def tasks_in(block):
-    return product(block.datasets, [block.objective or "mlu"], block.predictors)
+    datasets = [name_in_record(block, dataset) for dataset in block.datasets]
+    return product(datasets, [block.objective or "mlu"], block.predictors)
 
 
 def treatment_in_record(record):
-    tuning = record.tuning and (record.tuning.trials, name_in_suite(record.tuning.on))
+    tuning = record.tuning and (record.tuning.trials, record.tuning.on)
     scenarios = frozenset(record.scenarios_asked) - {"base"}
     return scenarios, record.converge, record.time_budget, tuning
 
 
 def treatment_in_suite(block, dataset):
-    tuning = block.tuning and (block.tuning.trials, block.tuning.on or dataset)
+    search = block.tuning
+    tuning = search and (search.trials, name_in_record(block, search.on) if search.on else dataset)
     return frozenset(block.scenarios), block.converge, block.time_budget, tuning
 
 
@@ -72,7 +74,7 @@ def test_the_manual_names_the_tasks_that_have_no_records(runs):
     rows = re.findall(r"^\| `(\w+)`, `(\w+)` \|(.*?)\|(.*?)\|", page, re.MULTILINE)
 
     def listed(column):
-        return {(name, *row[:2]) for row in rows for name in re.findall(r"[\w-]+", row[column])}
+        return {(name, *row[:2]) for row in rows for name in re.findall(r"[\w+-]+", row[column])}
 
     assert (listed(2), listed(3)) == (recorded, asked - recorded)
 
@@ -89,7 +91,7 @@ def test_each_tuned_run_follows_its_best_trial_by_validation(records, runs):
     tuned = [run for run in runs if run.tuning]
     assert tuned
     for run in tuned:
-        host = (name_in_suite(run.tuning.on), run.objective, run.predictor)
+        host = (run.tuning.on, run.objective, run.predictor)
         losses = {
             record.trial: record.validation_loss
             for record in records
