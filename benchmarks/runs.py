@@ -45,7 +45,6 @@ GROUPS = {
         ),
         "redte MetaWEB-PoD --predictor movavg",
     ],
-    "kdl": [f"{method} KDL" for method in ("harp", "sate", "geminet-path")],
     "classical": [
         f"{method} {name} {more}"
         for name in SMALL
