@@ -89,7 +89,7 @@ def draw_tradeoff(drawing: Figure, found: Tradeoff) -> None:
     objective = found.track.objective
     side = "above" if objective.sign > 0 else "below"
     axes.set(xscale="log", yscale="log", xlabel=found.timing)
-    axes.set_ylabel(f"{found.track.title}: {objective.title} {side} the optimum", labelpad=0)
+    axes.set_ylabel(f"{found.track.title}: {objective.title} {side} the optimum", labelpad=3)
     for name, *place in found.points:
         credit = credit_of(name.method)
         fill = "white" if name.details else credit.colour
