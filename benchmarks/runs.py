@@ -6,8 +6,6 @@ from pathlib import Path
 
 from measuring import describe, run_command
 
-FAILURES = "--scenario failures:1 --scenario failures:2 --scenario failures:3"
-CHANGES = f"--scenario shuffle {FAILURES}"
 TUNNELS = Path(os.environ.get("TEBENCH_DATA", ""), "FIGRET/figret/Data/Facebook_pod_b/tunnels.txt")
 PREDICTED_POD = "MetaWEB-PoD --predictor movavg --scenario capacity --paths TUNNELS"
 SMALL = ("GEANT", "Abilene", "MetaWEB-PoD")
@@ -23,7 +21,7 @@ RIVALS = (
 
 GROUPS = {
     "geminet": [
-        f"geminet GEANT {CHANGES}",
+        "geminet GEANT",
         "geminet MetaWEB-PoD",
         "geminet Cogentco",
         "geminet DynGeant",
@@ -35,14 +33,9 @@ GROUPS = {
         ),
     ],
     "baselines": [
-        f"harp GEANT {CHANGES}",
+        "harp GEANT",
         "harp MetaWEB-PoD",
-        f"dote GEANT {CHANGES}",
-        *(
-            f"{method} GEANT --scenario shuffle {more}"
-            for method in ("teal", "sate")
-            for more in ("", "--set training=direct")
-        ),
+        "dote GEANT",
         "redte MetaWEB-PoD --predictor movavg",
     ],
     "classical": [
