@@ -231,11 +231,9 @@ class _Bench:
         brief = {"steps": TRAINING_STEPS, "validations": 1}
         request = Request.of(predictor=self.feed.predictor, settings=self.settings | brief)
         plan = replace(Plan.of(self.named.kind, request), method=self.named)
-        record = Run(plan, self.feed.dataset, references=(), timed=False).execute()
+        record = Run(plan, self.feed.dataset, references=(), timed=False).execute_among_others()
         if record.status == "not_applicable":
             raise _Skip(record.reason)
-        if record.status == "interrupted":
-            raise KeyboardInterrupt
         _expect(record.status == "ok", (record.reason or "").partition(" `tebench check")[0])
 
     def checks(self) -> list[Callable[[], None]]:

@@ -54,7 +54,8 @@ def verify(
         )
         method = record.method if record.method in installed() else method_file
         references = [name for beside in record.references.values() for name in beside]
-        again = Run(Plan.of(method, request), dataset, references, timed=False).execute()
+        run = Run(Plan.of(method, request), dataset, references, timed=False)
+        again = run.execute_among_others()
     except TebenchError as error:
         return Verdict(
             "unverified", f"{error} (--topo, --traffic and --paths give a private dataset)"

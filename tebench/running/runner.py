@@ -173,6 +173,12 @@ class Run:
             self._store_record()
         return self.record
 
+    def execute_among_others(self) -> Record:
+        """Store nothing, and pass an interrupt on, so that the caller's other runs stop too."""
+        if self.execute().status == "interrupted":
+            raise KeyboardInterrupt
+        return self.record
+
     def _reserve(self, folder: Path, claims: ExitStack, checkpoint: Path | None) -> Path:
         request = self.plan.request
         origin = request.from_model and request.from_model.resolve()

@@ -1,7 +1,10 @@
 import json
 from pathlib import Path
 
+import pytest
+
 from helpers import SMALL
+from tebench.running.runner import Run
 
 
 def test_verify_accepts_a_true_record_and_catches_an_edited_one(cli):
@@ -30,3 +33,27 @@ def test_verify_runs_a_method_file_only_when_told_to(cli):
     cli("run", "--method", "mine.py", "--topo", SMALL, "--steps", 3)
     assert "unverified" in cli("leaderboard", "--verify").out
     assert cli("leaderboard", "--verify", "--method", "mine.py").code == 0
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ("leaderboard", "--verify"),
+        ("study", "transfer", "--topo", SMALL, "--topo", "sndlib/polska", "--from", "MODEL"),
+    ],
+)
+def test_an_interrupt_stops_a_command_that_scores_one_model_after_another(
+    cli, monkeypatch, command
+):
+    for seed in (0, 1):
+        cli("run", "--method", "shortest", "--topo", SMALL, "--seed", seed)
+    model = next(Path("runs").glob("*.safetensors"))
+    begun = []
+
+    def interrupted(run):
+        begun.append(run)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Run, "_work", interrupted)
+    result = cli(*(model if word == "MODEL" else word for word in command))
+    assert (result.code, len(begun)) == (130, 1), result.err

@@ -62,7 +62,7 @@ def transfer(design: Design) -> Findings:
                 files.load(),
                 references=(),
                 timed=False,
-            ).execute()
+            ).execute_among_others()
             if record.status == "not_applicable":
                 raise TebenchError(str(record.reason))
             outcome = {key: value for key, value in outcome_of(record).items() if key != MEMORY}
