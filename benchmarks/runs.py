@@ -20,32 +20,16 @@ RIVALS = (
 )
 
 GROUPS = {
-    "geminet": [
-        "geminet GEANT",
-        "geminet MetaWEB-PoD",
-        "geminet Cogentco",
-        "geminet DynGeant",
-    ],
+    "geminet": ["geminet Cogentco"],
     "memory": [
         *(
             f"geminet {topo} --batch-size 16 --steps 2 --set validations=1"
             for topo in ("Cogentco", "MetaWEB-ToR-like", "KDL", "ASN")
         ),
     ],
-    "baselines": [
-        "harp GEANT",
-        "harp MetaWEB-PoD",
-        "dote GEANT",
-        "redte MetaWEB-PoD --predictor movavg",
-    ],
+    "baselines": ["redte MetaWEB-PoD --predictor movavg"],
     "classical": [
-        f"{method} {name} {more}"
-        for name in SMALL
-        for more, methods in (
-            ("", "ssdo pop lp-top ecmp oblivious"),
-            ("--predictor movavg", "hedging cope"),
-        )
-        for method in methods.split()
+        f"{method} {name} --predictor movavg" for name in SMALL for method in ("hedging", "cope")
     ],
     "pretrained": [
         *(f"geminet-plus {name} --steps 0" for name in (*SMALL, *LARGER.split())),
