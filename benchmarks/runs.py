@@ -9,6 +9,7 @@ from measuring import describe, run_command
 TUNNELS = Path(os.environ.get("TEBENCH_DATA", ""), "FIGRET/figret/Data/Facebook_pod_b/tunnels.txt")
 PREDICTED_POD = "MetaWEB-PoD --predictor movavg --scenario capacity --paths TUNNELS"
 SMALL = ("GEANT", "Abilene", "MetaWEB-PoD")
+PREDICTED = ("GEANT", "MetaWEB-PoD")
 LARGER = "DynGeant Cogentco Cogentco-hard KDL KDL-hard KDL-teal MetaWEB-ToR-like ASN"
 RIVALS = (
     ("geminet-plus", "--steps 0"),
@@ -29,7 +30,9 @@ GROUPS = {
     ],
     "baselines": ["redte MetaWEB-PoD --predictor movavg"],
     "classical": [
-        f"{method} {name} --predictor movavg" for name in SMALL for method in ("hedging", "cope")
+        f"{method} {name} --predictor movavg"
+        for name in PREDICTED
+        for method in ("hedging", "cope")
     ],
     "pretrained": [
         *(f"geminet-plus {name} --steps 0" for name in (*SMALL, *LARGER.split())),
@@ -44,7 +47,7 @@ GROUPS = {
         *(f"{method} {PREDICTED_POD}" for method in ("dote", "geminet-plus")),
         *(
             f"{method} {name} --predictor movavg {more}"
-            for name in SMALL
+            for name in PREDICTED
             for method, more in RIVALS
         ),
     ],
