@@ -93,7 +93,7 @@ def ranking(track: Track) -> Grid:
     ]
     for name in track.entrants:
         if missed := ranked.unranked.get(name):
-            note = Cell(f"not ranked: no run on {_headings(missed)}")
+            note = Cell(f"not ranked: no run on {headings(missed)}")
             rows.append([name_cell(name), *[Cell("")] * 4, note])
     headers = ["Method", "Rank", "Score", "95% interval", "Won-tied-lost", "Notes"]
     return Grid(f"{track.title}: ranking", _ranking_caption(track), headers, rows, has_notes=True)
@@ -123,7 +123,7 @@ def _tally(tally: Tally | None) -> Cell:
     return Cell("-".join(map(str, tally)), tally.won - tally.lost)
 
 
-def _headings(tasks: Iterable[Table]) -> str:
+def headings(tasks: Iterable[Table]) -> str:
     return "; ".join(task.heading for task in tasks)
 
 
@@ -133,9 +133,9 @@ def _ranking_caption(track: Track) -> str:
     apart = [task for task in track.tasks if task not in ranked and task not in solved]
     mean = f"The score is the geometric mean of mean normalized {track.objective.title}"
     sentences = [
-        f"{mean} over: {_headings(ranked)}." if ranked else "No task is left to rank on.",
-        f"Left out as nearly solved: {_headings(solved)}." * bool(solved),
-        f"Left out, since not all the ranked methods ran them: {_headings(apart)}." * bool(apart),
+        f"{mean} over: {headings(ranked)}." if ranked else "No task is left to rank on.",
+        f"Left out as nearly solved: {headings(solved)}." * bool(solved),
+        f"Left out, since not all the ranked methods ran them: {headings(apart)}." * bool(apart),
     ]
     return " ".join(filter(None, sentences))
 

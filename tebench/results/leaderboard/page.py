@@ -44,7 +44,7 @@ def as_html(board: Board, metric: Metric, with_detail: bool) -> str:
 
 
 def _verdict(track: Track) -> str:
-    """Who leads; then, where that is a reference or ours, the best of the others."""
+    """Who leads; then, where that is a reference or ours, the best of the others; and on what."""
     everyone = [standing for standing in track.ranking.standings if not standing.failed]
     methods = [standing for standing in everyone if not standing.is_reference]
     others = [standing for standing in methods if not credit_of(standing.name.method).ours]
@@ -53,7 +53,9 @@ def _verdict(track: Track) -> str:
     for title, field in fields.items():
         if field:
             leaders.setdefault(field[0].name, f"{title}: {_lead(field)}.")
-    return " ".join(leaders.values()) or "No task is left to rank on."
+    if not leaders:
+        return "No task is left to rank on."
+    return " ".join([*leaders.values(), f"Ranked on: {overview.headings(track.ranking.tasks)}."])
 
 
 def _lead(field: list[Standing]) -> str:

@@ -14,6 +14,7 @@ from matplotlib.transforms import Affine2D
 
 from tebench.errors import TebenchError
 from tebench.results.figures import figure
+from tebench.results.leaderboard import overview
 from tebench.results.leaderboard.board import Board, Track
 from tebench.results.leaderboard.credits import credit_of
 from tebench.results.leaderboard.entrants import Name
@@ -26,6 +27,7 @@ from tebench.results.leaderboard.tables import Table
 SMALLEST_EXCESS = 1e-4
 """Scores crowd near 1, so their axes are logarithmic in the distance from it, down to this."""
 LABEL_SIZE = 9
+TIME_TICK_INCHES = 0.8
 
 
 class Point(NamedTuple):
@@ -44,7 +46,7 @@ class Tradeoff(NamedTuple):
 
     @property
     def caption(self) -> str:
-        headings = "; ".join(task.heading for task in self.tasks)
+        headings = overview.headings(self.tasks)
         machines = "; ".join(dict.fromkeys(task.machine for task in self.tasks))
         return (
             f"{self.track.title}: lower left is better. Both axes are geometric means over: "
@@ -96,6 +98,8 @@ def draw_tradeoff(drawing: Figure, found: Tradeoff) -> None:
         axes.plot(*place, credit.marker, color=credit.colour, mfc=fill, ms=7, zorder=3)
     _, seconds, excesses = zip(*found.points, strict=True)
     axes.set(xlim=_decades(seconds), ylim=(min(excesses) / 2.5, max(excesses) * 2.5))
+    ticks_that_fit = 1 + int(axes.bbox.width / drawing.dpi / TIME_TICK_INCHES)
+    axes.xaxis.set_major_locator(LogLocator(numticks=ticks_that_fit))
     axes.xaxis.set_major_formatter(FuncFormatter(_time_tick))
     axes.yaxis.set_major_formatter(FuncFormatter(_excess_tick))
     axes.yaxis.set_major_locator(

@@ -11,9 +11,11 @@ from markdown_it import MarkdownIt
 
 from helpers import ROOT, SMALL, write
 from made_up import record, store
+from tebench.results.figures import figure
 from tebench.results.leaderboard import distributions
 from tebench.results.leaderboard.board import build_board
 from tebench.results.leaderboard.entrants import Name
+from tebench.results.leaderboard.tradeoff import Point, draw_tradeoff, tradeoff
 from tebench.results.record import Record
 
 AWKWARD = "=<img src=x onerror=alert(1)></script>|a_b&%$#{}~^\\input [é中]*"
@@ -63,6 +65,28 @@ def test_a_lead_within_noise_is_said_to_be(cli):
     page = cli("leaderboard", "--format", "html").out
     assert "Best: a, 12.00% from optimal, within noise of b." in page
     assert page.count("within noise of the one above") == 1
+
+
+def test_a_lead_names_the_tasks_that_it_rests_on(cli):
+    store([record("a", 1.1, task="P", fixed=1.005), record("a", 1.1, task="Q", fixed=1.3)])
+    assert "Ranked on: Q.</p>" in cli("leaderboard", "--format", "html").out
+
+
+@pytest.mark.parametrize("decades", [0, 2, 4, 7])
+@pytest.mark.parametrize("inches", [4.0, 7.4])
+def test_the_plots_times_do_not_collide(inches, decades):
+    found = tradeoff(build_board([record("a", 1.1)]))
+    name = found.points[0].name
+    points = [Point(name, 3e-6, 0.1), Point(name, 3e-6 * 10**decades, 0.01)]
+    with figure(size=(inches, 4)) as drawing:
+        draw_tradeoff(drawing, found._replace(points=points))
+        drawing.draw_without_rendering()
+        (axes,) = drawing.axes
+        low, high = axes.get_xlim()
+        shown = [t for t in axes.get_xticklabels() if low / 2 < t.get_position()[0] < high * 2]
+        boxes = [tick.get_window_extent().padded(2) for tick in shown]
+    assert len(boxes) >= 2
+    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
 
 
 def test_a_short_run_from_elsewhere_shows_its_own_training(cli):
