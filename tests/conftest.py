@@ -1,3 +1,4 @@
+import importlib
 import os
 import signal
 from pathlib import Path
@@ -5,9 +6,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from helpers import Result
+from helpers import ROOT, Result
 from tebench.cli.main import main
-from tebench.measuring import inference
+from tebench.experiments.sweeps import worker
 
 settings.register_profile(
     "seeded",
@@ -22,18 +23,25 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session", autouse=True)
 def shared_cache(tmp_path_factory):
+    """New for each test run, and one for all its processes, so that no optimum is solved twice."""
+    own = tmp_path_factory.getbasetemp()
+    whole_run = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("TEBENCH_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("TEBENCH_CACHE", str(whole_run / "cache"))
         if os.environ.get("TEBENCH_DATA"):
             patch.setenv("TEBENCH_DATA", os.path.abspath(os.environ["TEBENCH_DATA"]))
         yield
 
 
-@pytest.fixture(autouse=True)
-def brief_timing(monkeypatch):
-    """No test reads a time, and the full window would add seconds to each run."""
-    monkeypatch.setattr(inference, "WINDOW_SECONDS", 0)
-    monkeypatch.setattr(inference, "FEWEST_ROUNDS", 1)
+@pytest.fixture(scope="session", autouse=True)
+def brief_timing():
+    folder = str(ROOT / "tests/preloaded")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(folder)
+        patch.setenv("PYTHONPATH", folder, prepend=os.pathsep)
+        patch.setattr(worker, "PRELOADED", [*worker.PRELOADED, "brief_timing"])
+        importlib.import_module("brief_timing")
+        yield
 
 
 @pytest.fixture

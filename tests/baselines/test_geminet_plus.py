@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from safetensors.torch import load_file
 
 import tebench
-from helpers import built, ring_dataset, ring_graph, scipy_flow, scipy_optimum, seeds
+from helpers import built, ring_dataset, ring_graph, ring_traffic, scipy_flow, scipy_optimum, seeds
 from tebench.measuring.scoring import outcome, proven_bounds
 from tebench.objectives import FLOW, MLU
 from tebench.scenarios.catalogue import apply_scenario
@@ -81,9 +81,8 @@ def test_the_shipped_forecaster_beats_the_lp_on_a_moving_average():
 
 
 def test_total_flow_under_a_predictor_trains():
-    record = tebench.run(
-        "geminet-plus", "sndlib/polska", predictor="movavg", objective="flow", load=2, steps=2
-    )
+    overloaded = tebench.load_dataset(ring_graph(), ring_traffic(), load=2)
+    record = tebench.run("geminet-plus", overloaded, predictor="movavg", objective="flow", steps=2)
     assert record.steps_taken == 2 and mean(record) > record.references["base"]["uniform"].mean
 
 

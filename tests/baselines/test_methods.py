@@ -19,7 +19,8 @@ def mean(record, scenario="base"):
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_every_method_passes_the_check(cli, name):
-    result = cli("check", name, *(["--set", "critic_head_start=0"] if name == "redte" else []))
+    briefer = {"redte": ["--set", "critic_head_start=0"], "fixed": ["--set", "rounds=30"]}
+    result = cli("check", name, *briefer.get(name, []))
     assert result.code == 0, result.out
 
 

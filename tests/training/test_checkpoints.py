@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from safetensors import SafetensorError
 
@@ -52,7 +53,9 @@ def arm(number):
 def test_a_killed_run_resumes_to_the_uninterrupted_scores(cli, name, number):
     (module, kind), more = METHODS[name]
     file = write("stopped.py", STOPPED.format(module=module, name=kind))
-    command = ["run", "--method", file, "--topo", SMALL, "--steps", 50, "--json", *more]
+    np.save("short.npy", np.random.default_rng(0).uniform(1, 10, (60, 11, 11)))
+    task = ["--topo", SMALL, "--traffic", "short.npy"]
+    command = ["run", "--method", file, *task, "--steps", 50, "--json", *more]
     whole = cli(*command, "--out", "whole").json
     steps_and_probes = os.path.getsize("steps")
     arm(number)
