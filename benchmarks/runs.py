@@ -1,4 +1,4 @@
-"""Whole `tebench run` commands, by group: `python benchmarks/runs.py geminet baselines`."""
+"""Whole `tebench run` commands, by group: `python benchmarks/runs.py memory baselines`."""
 
 import os
 import sys
@@ -21,7 +21,6 @@ RIVALS = (
 )
 
 GROUPS = {
-    "geminet": ["geminet Cogentco"],
     "memory": [
         *(
             f"geminet {topo} --batch-size 16 --steps 2 --set validations=1"
