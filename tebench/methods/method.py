@@ -100,8 +100,12 @@ class Method(torch.nn.Module):
     @classmethod
     def search_space(cls, setup: Setup) -> dict[str, list[Any]]:
         """The values worth trying on this network: the default, then the most promising first."""
-        rate = cls.defaults(setup).get("learning_rate", cls.Options().learning_rate)
-        return {"learning_rate": [rate, 3 * rate, rate / 3]}
+        usual = cls.Options().learning_rate
+        rate = cls.defaults(setup).get("learning_rate", usual)
+        # A rate raised this far suits a run of few steps. It can stall a long one, and so can
+        # both of its neighbours.
+        fallback = [usual] if rate > 5 * usual else []
+        return {"learning_rate": [rate, *fallback, 3 * rate, rate / 3]}
 
     @classmethod
     def refusal(cls, setup: Setup) -> str | None:

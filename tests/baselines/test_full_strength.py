@@ -1,5 +1,7 @@
 """What the baselines' authors gave them: kept encodings, saved memory, failures and ADMM."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import torch
@@ -183,3 +185,12 @@ def test_a_search_space_holds_valid_options_and_starts_from_the_defaults(name):
         assert values[0] == getattr(method.options, key) and len(set(values)) > 1
         for value in values:
             type(method).Options(**{key: value})
+
+
+def test_dote_tries_its_authors_rate_second_where_its_default_is_far_above_it():
+    def rates(path_count):
+        setup = SimpleNamespace(paths=SimpleNamespace(path_count=path_count), objective="mlu")
+        return find_method("dote").kind.search_space(setup)["learning_rate"]
+
+    assert rates(100_000)[:2] == [0.01, 0.001]
+    assert rates(1_000) == pytest.approx([0.001, 0.003, 0.001 / 3])
