@@ -9,11 +9,11 @@ from measuring import describe, run_command
 TUNNELS = Path(os.environ.get("TEBENCH_DATA", ""), "FIGRET/figret/Data/Facebook_pod_b/tunnels.txt")
 PREDICTED_POD = "MetaWEB-PoD --predictor movavg --scenario capacity --paths TUNNELS"
 SMALL = ("GEANT", "Abilene", "MetaWEB-PoD")
-PREDICTED = ("GEANT", "MetaWEB-PoD")
 LARGER = "DynGeant Cogentco Cogentco-hard KDL KDL-hard KDL-teal MetaWEB-ToR-like ASN"
 RIVALS = (
     ("geminet-plus", "--steps 0"),
     ("geminet-plus", ""),
+    ("hedging", ""),
     *(
         (name, "--set validations=10")
         for name in ("dote", "figret", "geminet", "harp", "teal", "sate")
@@ -28,11 +28,6 @@ GROUPS = {
         ),
     ],
     "baselines": ["redte MetaWEB-PoD --predictor movavg"],
-    "classical": [
-        f"{method} {name} --predictor movavg"
-        for name in PREDICTED
-        for method in ("hedging", "cope")
-    ],
     "pretrained": [
         *(f"geminet-plus {name} --steps 0" for name in (*SMALL, *LARGER.split())),
         "geminet-plus Abilene --steps 0 --scenario worst:10",
@@ -44,11 +39,7 @@ GROUPS = {
     ],
     "prediction": [
         *(f"{method} {PREDICTED_POD}" for method in ("dote", "geminet-plus")),
-        *(
-            f"{method} {name} --predictor movavg {more}"
-            for name in PREDICTED
-            for method, more in RIVALS
-        ),
+        *(f"{method} MetaWEB-PoD --predictor movavg {more}" for method, more in RIVALS),
     ],
 }
 
