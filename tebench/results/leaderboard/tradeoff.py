@@ -5,7 +5,6 @@ import statistics
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.textpath import TextPath
@@ -19,7 +18,7 @@ from tebench.results.leaderboard.board import Board, Track
 from tebench.results.leaderboard.credits import credit_of
 from tebench.results.leaderboard.entrants import Name
 from tebench.results.leaderboard.grid import short_name
-from tebench.results.leaderboard.labels import POINT_RADIUS, placed_labels
+from tebench.results.leaderboard.labels import placed_labels
 from tebench.results.leaderboard.metrics import METRICS
 from tebench.results.leaderboard.ranking import Standing
 from tebench.results.leaderboard.tables import Table
@@ -132,12 +131,11 @@ def _label_points(axes: Axes, points: list[Point]) -> None:
     texts = [short_name(point.name) for point in points]
     outlines = (TextPath((0, 0), text.replace("$", "S"), LABEL_SIZE) for text in texts)
     sizes = [(outline.vertices[:, 0].max() + 4, LABEL_SIZE + 3) for outline in outlines]
-    boxes = placed_labels(list(map(tuple, places)), sizes, axes.bbox.transformed(scale))
+    labels = placed_labels(list(map(tuple, places)), sizes, axes.bbox.transformed(scale))
     to_data = (axes.transData + scale).inverted()
-    for point, place, text, box in zip(points, places, texts, boxes, strict=True):
+    for point, text, (box, leader) in zip(points, texts, labels, strict=True):
         x, y = to_data.transform(box.corners().mean(axis=0))
         axes.text(x, y, text, size=LABEL_SIZE, ha="center", va="center", gid="label")
-        nearest = np.clip(place, box.min, box.max)
-        if math.dist(nearest, place) > 1.5 * POINT_RADIUS:
-            leader = to_data.transform([place, nearest]).T
-            axes.plot(*leader, color=credit_of(point.name.method).colour, lw=0.6)
+        if leader is not None:
+            line = to_data.transform(leader).T
+            axes.plot(*line, color=credit_of(point.name.method).colour, lw=0.6)
