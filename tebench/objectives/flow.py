@@ -21,6 +21,7 @@ NEXT_TO_NOTHING = 1e-3
 
 class TotalFlow(Objective):
     name, title, sign, bound_name, sends_all = "flow", "flow", -1, "upper_bound", False
+    depends_on_load = True
     targets = (0.99, 0.95, 0.9)
     statistics, tail = ("mean", "p25", "p50", "p75"), "p25"
 

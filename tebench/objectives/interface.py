@@ -23,6 +23,7 @@ class Objective(ABC):
         sign: 1 if lower is better, and -1 if higher is.
         bound_name: what the bound is called in JSON.
         sends_all: whether a pair's ratios must sum to 1, or may sum to less.
+        depends_on_load: whether the best ratios change when all demand is scaled alike.
         targets: the scores that a run times by default.
         statistics: those that a summary shows. ``tail`` is the one for bad snapshots.
     """
@@ -32,6 +33,7 @@ class Objective(ABC):
     sign: int
     bound_name: str
     sends_all: bool
+    depends_on_load: bool
     targets: tuple[float, ...]
     statistics: tuple[str, ...]
     tail: str

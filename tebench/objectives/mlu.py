@@ -19,6 +19,7 @@ PLAUSIBLE = (1e-4, 100.0)
 
 class Mlu(Objective):
     name, title, sign, bound_name, sends_all = "mlu", "MLU", 1, "lower_bound", True
+    depends_on_load = False
     targets = (1.01, 1.05, 1.1)
     statistics, tail = ("mean", "p50", "p99", "max"), "p99"
 

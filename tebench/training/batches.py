@@ -31,13 +31,16 @@ def training_problems(feed: Feed, options: Options) -> Iterator[Problem]:
 def partitioned(feed: Feed, options: Options) -> list[Callable[[], Feed]]:
     """For each group of pairs to train on, its feed, built when first asked for.
 
-    The dataset's seed fixes the groups.
+    The dataset's seed fixes the groups. Where the load matters, a group has its share of each
+    link's capacity: on the whole of it, a method would learn that nothing is ever congested.
     """
     count, dataset = options.partitions, feed.dataset
     if count == 1:
         return [lambda: feed]
     if count > min(cluster.paths.pair_count for cluster in dataset.clusters):
         raise TebenchError(f"{dataset.name} has too few pairs for {count} partitions.")
+    if dataset.objective.depends_on_load:
+        dataset = dataset.with_capacity(lambda cluster, time: cluster.capacity(time) / count)
 
     @cache
     def groups_of_pairs(paths: Paths) -> np.ndarray:
