@@ -2,6 +2,7 @@
 
 import math
 import statistics
+import textwrap
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,6 +28,8 @@ SMALLEST_EXCESS = 1e-4
 """Scores crowd near 1, so their axes are logarithmic in the distance from it, down to this."""
 LABEL_SIZE = 9
 TIME_TICK_INCHES = 0.8
+NOTE_LINE_INCHES = 0.17
+NOTE_CHARACTERS_AN_INCH = 14
 
 
 class Point(NamedTuple):
@@ -36,12 +39,16 @@ class Point(NamedTuple):
 
 
 class Tradeoff(NamedTuple):
-    """Geometric means over ``tasks``. ``timing`` is warm, unless some record is too old for it."""
+    """Geometric means over ``tasks``. ``timing`` is warm, unless some record is too old for it.
+
+    Those in ``untimed`` finished every task, and lack a time from some task's machine.
+    """
 
     track: Track
     tasks: list[Table]
     timing: str
     points: list[Point]
+    untimed: list[Name]
 
     @property
     def caption(self) -> str:
@@ -57,7 +64,7 @@ def tradeoff(board: Board) -> Tradeoff | None:
     """For the first track that has times: over its ranked tasks, or with none, its first task."""
     for track in board.tracks:
         tasks = track.ranking.tasks or track.tasks[:1]
-        entered = (Standing(name, [task.row(name) for task in tasks]) for name in track.entrants)
+        entered = [Standing(name, [task.row(name) for task in tasks]) for name in track.entrants]
         timed = [s for s in entered if all(METRICS["inference"].of(row) for row in s.rows)]
         if not timed:
             continue
@@ -71,7 +78,9 @@ def tradeoff(board: Board) -> Tradeoff | None:
             )
             for standing in timed
         ]
-        return Tradeoff(track, tasks, metric.words, points)
+        drawn = {point.name for point in points}
+        ran = (s.name for s in entered if all(row.per_snapshot is not None for row in s.rows))
+        return Tradeoff(track, tasks, metric.words, points, [n for n in ran if n not in drawn])
     return None
 
 
@@ -86,7 +95,10 @@ def draw_tradeoff(drawing: Figure, found: Tradeoff) -> None:
     # Labels are placed by the axes' size, so no layout engine may move the axes afterwards.
     drawing.set_layout_engine("none")
     width, height = drawing.get_size_inches()
-    axes = drawing.add_axes((0.9 / width, 0.5 / height, 1 - 1.2 / width, 1 - 0.6 / height))
+    bottom = 0.5 + _note_untimed(drawing, found.untimed)
+    axes = drawing.add_axes(
+        (0.9 / width, bottom / height, 1 - 1.2 / width, 1 - (bottom + 0.1) / height)
+    )
     objective = found.track.objective
     side = "above" if objective.sign > 0 else "below"
     axes.set(xscale="log", yscale="log", xlabel=found.timing)
@@ -108,6 +120,17 @@ def draw_tradeoff(drawing: Figure, found: Tradeoff) -> None:
         axis.set_minor_locator(NullLocator())
     axes.grid(True)
     _label_points(axes, found.points)
+
+
+def _note_untimed(drawing: Figure, untimed: list[Name]) -> float:
+    """Name them at the foot, since a saved figure has no caption. Returns the inches it took."""
+    if not untimed:
+        return 0
+    note = f"Not drawn, for lack of a comparable time: {'; '.join(map(short_name, untimed))}"
+    width = int(NOTE_CHARACTERS_AN_INCH * drawing.get_figwidth())
+    lines = textwrap.wrap(note, width, max_lines=3, placeholder=" and more")
+    drawing.text(0.01, 0.01, "\n".join(lines), size=LABEL_SIZE - 1, va="bottom")
+    return NOTE_LINE_INCHES * len(lines)
 
 
 def _decades(values: tuple[float, ...]) -> tuple[float, float]:

@@ -89,6 +89,15 @@ def test_the_plots_times_do_not_collide(inches, decades):
     assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
 
 
+def test_the_plot_names_a_method_that_was_timed_elsewhere(cli):
+    store([record("a", 1.1), record("b", 1.2), record("failed", status="diverged")])
+    command = ("leaderboard", "--view", "summary", "--out", "plot.svg")
+    assert cli(*command).code == 0 and "Not drawn" not in Path("plot.svg").read_text()
+    store([record("c", 1.05, hardware="Other")])
+    assert cli(*command).code == 0
+    assert "for lack of a comparable time: c -->" in Path("plot.svg").read_text()
+
+
 def test_a_short_run_from_elsewhere_shows_its_own_training(cli):
     store([record(method, 1.1, time_budget=20.0, stopped_by="time") for method in "ab"])
     store([record("c", 1.2, hardware="Mine", time_budget=3.0, stopped_by="time")], "mine")
