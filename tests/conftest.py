@@ -1,3 +1,4 @@
+import gc
 import importlib
 import os
 import signal
@@ -42,6 +43,16 @@ def brief_timing():
         patch.setattr(worker, "PRELOADED", [*worker.PRELOADED, "brief_timing"])
         importlib.import_module("brief_timing")
         yield
+
+
+@pytest.fixture(scope="module", autouse=True)
+def short_collections(brief_timing):
+    """Each run collects garbage to measure memory. This spares it all that was loaded before."""
+    importlib.import_module("torch._dynamo")  # An optimiser's first step would load it later.
+    gc.collect()
+    gc.freeze()
+    yield
+    gc.unfreeze()
 
 
 @pytest.fixture
