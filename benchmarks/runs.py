@@ -1,4 +1,4 @@
-"""Whole `tebench run` commands, by group: `python benchmarks/runs.py memory baselines`."""
+"""Whole `tebench run` commands, by group: `python benchmarks/runs.py memory prediction`."""
 
 import os
 import sys
@@ -10,15 +10,6 @@ TUNNELS = Path(os.environ.get("TEBENCH_DATA", ""), "FIGRET/figret/Data/Facebook_
 PREDICTED_POD = "MetaWEB-PoD --predictor movavg --scenario capacity --paths TUNNELS"
 SMALL = ("GEANT", "Abilene", "MetaWEB-PoD")
 LARGER = "DynGeant Cogentco Cogentco-hard KDL KDL-hard KDL-teal MetaWEB-ToR-like ASN"
-RIVALS = (
-    ("geminet-plus", "--steps 0"),
-    ("geminet-plus", ""),
-    ("hedging", ""),
-    *(
-        (name, "--set validations=10")
-        for name in ("dote", "figret", "geminet", "harp", "teal", "sate")
-    ),
-)
 
 GROUPS = {
     "memory": [
@@ -27,7 +18,6 @@ GROUPS = {
             for topo in ("Cogentco", "MetaWEB-ToR-like", "KDL", "ASN")
         ),
     ],
-    "baselines": ["redte MetaWEB-PoD --predictor movavg"],
     "pretrained": [
         *(f"geminet-plus {name} --steps 0" for name in (*SMALL, *LARGER.split())),
         "geminet-plus Abilene --steps 0 --scenario worst:10",
@@ -37,10 +27,7 @@ GROUPS = {
             for method in ("geminet-plus", "dual-descent")
         ),
     ],
-    "prediction": [
-        *(f"{method} {PREDICTED_POD}" for method in ("dote", "geminet-plus")),
-        *(f"{method} MetaWEB-PoD --predictor movavg {more}" for method, more in RIVALS),
-    ],
+    "prediction": [f"{method} {PREDICTED_POD}" for method in ("dote", "geminet-plus")],
 }
 
 
