@@ -46,7 +46,7 @@ def brief_timing():
 
 
 @pytest.fixture(scope="module", autouse=True)
-def short_collections(brief_timing):
+def short_collections():
     """Each run collects garbage to measure memory. This spares it all that was loaded before."""
     importlib.import_module("torch._dynamo")  # An optimiser's first step would load it later.
     gc.collect()
