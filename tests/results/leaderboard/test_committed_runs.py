@@ -50,33 +50,26 @@ def treatment_in_suite(block, dataset):
     return frozenset(block.scenarios), block.converge, block.time_budget, tuning
 
 
-def test_a_task_has_one_record_for_each_of_its_runs_and_no_other(runs):
+def test_each_run_of_the_suite_has_one_record_and_there_is_no_other(runs):
     inapplicable = {(task_of(r), r.method) for r in runs if r.status == "not_applicable"}
 
     def run(task, method, seed, treatment):
         return task, method, seed, None if (task, method) in inapplicable else treatment
 
-    tasks = set(map(task_of, runs))
     asked = Counter(
         run(task, method, seed, treatment_in_suite(block, task[0]))
         for block in CORE.runs
         for task in tasks_in(block)
         for method, seed in product(block.methods, block.seeds)
-        if task in tasks
     )
     assert Counter(run(task_of(r), r.method, r.seed, treatment_in_record(r)) for r in runs) == asked
 
 
-def test_the_manual_names_the_tasks_that_have_no_records(runs):
-    recorded = set(map(task_of, runs))
-    asked = {task for block in CORE.runs for task in tasks_in(block)}
+def test_the_manual_names_the_recorded_tasks(runs):
     page = (ROOT / "docs/leaderboard.md").read_text("utf-8")
-    rows = re.findall(r"^\| `(\w+)`, `(\w+)` \|(.*?)\|(.*?)\|", page, re.MULTILINE)
-
-    def listed(column):
-        return {(name, *row[:2]) for row in rows for name in re.findall(r"[\w+-]+", row[column])}
-
-    assert (listed(2), listed(3)) == (recorded, asked - recorded)
+    rows = re.findall(r"^\| `(\w+)`, `(\w+)` \|(.*?)\|", page, re.MULTILINE)
+    listed = {(name, *row[:2]) for row in rows for name in re.findall(r"[\w+-]+", row[2])}
+    assert listed == set(map(task_of, runs))
 
 
 def test_geminet_and_its_rivals_have_a_score_on_the_main_networks(runs):
