@@ -1,18 +1,12 @@
 import ast
-import json
 import os
 import subprocess
 import sys
 import zipfile
 from pathlib import Path
 
-import pytest
-
 import tebench
 from helpers import ROOT
-
-STORED = ROOT / "tests/formats"
-RELEASED = STORED / "release-123b1d1"
 
 
 def imports(path):
@@ -71,36 +65,3 @@ def test_a_wheel_holds_everything_and_works_outside_the_checkout():
     assert result.stdout.split() == [str(Path("site/tebench/__init__.py").resolve()), "ok"], (
         result.stderr
     )
-
-
-def test_files_of_format_version_1_still_open_whole(cli):
-    record = tebench.Record.load(STORED / "record-1.json")
-    stored = json.loads((STORED / "record-1.json").read_text())
-    assert record.model_dump(mode="json", exclude_unset=True) == stored
-    again = tebench.run(
-        "geminet",
-        tebench.load_dataset(STORED / "card-1.toml"),
-        steps=0,
-        from_model=STORED / "record-1.json",
-    )
-    assert again.dataset_fingerprint == record.dataset_fingerprint
-    assert again.scenarios["base"].per_snapshot == pytest.approx(
-        record.scenarios["base"].per_snapshot, rel=1e-4
-    )
-    assert cli("sweep", STORED / "suite-1.toml", "--dry-run").out.count("to do") == 4
-
-
-@pytest.mark.parametrize("path", sorted(RELEASED.glob("*.json")), ids=lambda path: path.stem)
-def test_a_released_model_of_every_method_scores_as_it_did(path):
-    record = tebench.Record.load(path)
-    again = tebench.run(
-        record.method,
-        tebench.load_dataset(RELEASED / "card.toml"),
-        steps=0,
-        scenarios=list(record.scenarios),
-        predictor=record.predictor,
-        from_model=path,
-    )
-    assert (again.status, again.parameters) == ("ok", record.parameters)
-    for name, result in record.scenarios.items():
-        assert again.scenarios[name].per_snapshot == pytest.approx(result.per_snapshot, rel=1e-3)

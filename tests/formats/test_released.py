@@ -1,0 +1,62 @@
+"""What users stored with a release opens whole, and its models score as they did."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import tebench
+
+STORED = Path(__file__).parent
+RECORDS = sorted(STORED.glob("release-*/**/*.json"))
+MODELS = [path for path in RECORDS if "sweep" not in path.relative_to(STORED).parts]
+
+
+def short(path):
+    return f"{path.relative_to(STORED).parts[0]}/{path.stem}"
+
+
+def test_every_stored_field_of_every_record_is_kept():
+    assert len(RECORDS) > 100
+    for path in [STORED / "record-1.json", *RECORDS]:
+        stored = json.loads(path.read_text("utf-8"))
+        loaded = tebench.Record.load(path).model_dump(mode="json", exclude_unset=True)
+        assert {field: loaded[field] for field in stored} == stored, path
+
+
+def test_files_of_format_version_1_still_open_whole(cli):
+    record = tebench.Record.load(STORED / "record-1.json")
+    again = tebench.run(
+        "geminet",
+        tebench.load_dataset(STORED / "card-1.toml"),
+        steps=0,
+        from_model=STORED / "record-1.json",
+    )
+    assert again.dataset_fingerprint == record.dataset_fingerprint
+    assert again.scenarios["base"].per_snapshot == pytest.approx(
+        record.scenarios["base"].per_snapshot, rel=1e-4
+    )
+    assert cli("sweep", STORED / "suite-1.toml", "--dry-run").out.count("to do") == 4
+
+
+@pytest.mark.parametrize("path", MODELS, ids=short)
+def test_a_released_model_of_every_method_scores_as_it_did(path):
+    record = tebench.Record.load(path)
+    again = tebench.run(
+        record.method,
+        tebench.load_dataset(STORED / path.relative_to(STORED).parts[0] / "card.toml"),
+        steps=0,
+        scenarios=list(record.scenarios),
+        predictor=record.predictor,
+        from_model=path,
+    )
+    assert (again.status, again.parameters) == ("ok", record.parameters)
+    assert again.dataset_fingerprint == record.dataset_fingerprint
+    for name, result in record.scenarios.items():
+        assert again.scenarios[name].per_snapshot == pytest.approx(result.per_snapshot, rel=1e-3)
+
+
+def test_a_released_sweep_has_nothing_left_to_do(cli):
+    folder = STORED / "release-31a709b"
+    result = cli("sweep", folder / "suite.toml", "--out", folder / "sweep", "--dry-run")
+    assert "10 finished, 0 to do" in result.err
