@@ -11,9 +11,9 @@ import networkx as nx
 import numpy as np
 
 from measuring import side_by_side
-from tebench.data.readers.formats import read_topology, read_traffic
-from tebench.data.readers.node_link import from_networkx
-from tebench.data.readers.text import Reading
+from tebench.formats.formats import read_topology, read_traffic
+from tebench.formats.node_link import from_networkx
+from tebench.formats.text import Reading
 
 NODES = 22
 SMALL_NETWORK = from_networkx(nx.cycle_graph(NODES), Reading())

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from tebench.methods.solving import optimal_splits
     from tebench.network.paths import Paths
     from tebench.network.problem import Problem, mlu_loss
-    from tebench.results.record import Record
+    from tebench.records.record import Record
     from tebench.running.outside import evaluate, load_model
     from tebench.running.runner import run
     from tebench.training.events import Event
@@ -59,7 +59,7 @@ _HOMES = {
     "Options": "methods.method",
     "Paths": "network.paths",
     "Problem": "network.problem",
-    "Record": "results.record",
+    "Record": "records.record",
     "Setup": "methods.method",
     "Supports": "methods.method",
     "TebenchError": "errors",

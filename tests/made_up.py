@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from tebench.results.record import Distribution, Environment, Record, ScenarioResult
-from tebench.results.store import save_record
+from tebench.records.record import Distribution, Environment, Record, ScenarioResult
+from tebench.records.store import save_record
 
 
 def record(method, score=None, seed=0, hardware="Box", task="Net", fixed=None, **fields):

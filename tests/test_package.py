@@ -40,8 +40,8 @@ def test_a_wheel_holds_everything_and_works_outside_the_checkout():
         "tebench_datasets",
     }
     for data in (
-        "tebench/results/leaderboard/templates/page.html",
-        "tebench/suites/core.toml",
+        "tebench/leaderboard/templates/page.html",
+        "tebench/published/suites/core.toml",
         "tebench_datasets/kdl.toml",
     ):
         assert Path("site", data).is_file()

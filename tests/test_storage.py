@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from tebench import TebenchError
-from tebench.storage import atomic_path, cached_arrays, write_atomically
-from tebench.units import parse_bytes
+from tebench.system.storage import atomic_path, cached_arrays, write_atomically
+from tebench.system.units import parse_bytes
 
 
 def counting_builder():
@@ -58,8 +58,8 @@ def test_an_interrupted_write_leaves_the_old_file():
 
 
 KILLED_WHILE_WRITING = """
-import os, pathlib, tebench.storage
-with tebench.storage.atomic_path(pathlib.Path("model")) as scratch:
+import os, pathlib, tebench.system.storage
+with tebench.system.storage.atomic_path(pathlib.Path("model")) as scratch:
     scratch.write_text("half")
     os._exit(0)
 """

@@ -9,7 +9,7 @@ from tebench.cli import shared
 from tebench.errors import TebenchError
 
 if TYPE_CHECKING:
-    from tebench.results.record import Record
+    from tebench.records.record import Record
 
 VERIFYING, FILTERS = "Verifying", "Filters"
 PUBLISHED = "published"
@@ -71,10 +71,10 @@ def leaderboard(
     column: shared.Columns = None,
 ) -> None:
     """Build leaderboard tables and figures from records, or verify the records."""
-    from tebench.results.leaderboard.board import Selection, build_board
-    from tebench.results.leaderboard.views import PICTURE, View
-    from tebench.results.store import load_records
-    from tebench.storage import shipped_folder, write_atomically
+    from tebench.leaderboard.board import Selection, build_board
+    from tebench.leaderboard.views import PICTURE, View
+    from tebench.records.store import load_records
+    from tebench.system.storage import shipped_folder, write_atomically
 
     if (view or "").lower() == "cdf" and not (out or style):
         out = Path("cdf.png")

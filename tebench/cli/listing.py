@@ -15,7 +15,7 @@ def datasets(
 ) -> None:
     """List the datasets: size, what is measured or generated, and whether each is here now."""
     from tebench.data.reports import dataset_rows
-    from tebench.results.summary import listing
+    from tebench.system.terminal import listing
 
     rows = dataset_rows(group)
     if as_json:
@@ -28,7 +28,7 @@ def datasets(
 def methods(as_json: shared.Json = False) -> None:
     """List the installed methods and what each supports."""
     from tebench.methods.registry import method_rows
-    from tebench.results.summary import listing
+    from tebench.system.terminal import listing
 
     with shared.working():
         rows = method_rows()

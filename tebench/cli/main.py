@@ -11,7 +11,7 @@ import tebench
 from tebench.cli import develop, leaderboard, listing, network, routes, run, study, sweep
 from tebench.cli.shared import tell
 from tebench.errors import TebenchError
-from tebench.interrupts import listening_for_interrupts
+from tebench.system.interrupts import listening_for_interrupts
 
 
 class _BareFlags:

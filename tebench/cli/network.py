@@ -59,8 +59,7 @@ def optimum(
     both_ways: shared.BothWays = None,
 ) -> None:
     """Compute each snapshot's optimum, with the bound that certifies it."""
-    from tebench.data.reports import optimum_report
-    from tebench.results.summary import optimum_summary
+    from tebench.data.reports import optimum_report, optimum_summary
 
     with shared.working():
         report = optimum_report(shared.load(context), snapshots, solver, all_paths)

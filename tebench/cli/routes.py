@@ -63,9 +63,9 @@ def route(
     both_ways: shared.BothWays = None,
 ) -> None:
     """Choose split ratios for one demand matrix, and say how near optimal they are."""
+    from tebench.formats.routes_writer import write_routes
     from tebench.planning import routing, what_if
     from tebench.planning.request import RouteRequest, require_mlu
-    from tebench.results.routes import write_routes
 
     _check_outputs(out, plot, inputs=(Path(topo), traffic, paths, from_model))
     chosen = shared.parse_settings(settings), predictor, optimum, bool(path_set or k), buckets
@@ -109,8 +109,8 @@ def score(
     both_ways: shared.BothWays = None,
 ) -> None:
     """Score split ratios that any program made."""
-    from tebench.data.readers.fields import chosen_columns
-    from tebench.data.readers.text import Reading
+    from tebench.formats.fields import chosen_columns
+    from tebench.formats.text import Reading
     from tebench.planning import routing, what_if
 
     _check_outputs(None, plot, inputs=())
@@ -127,7 +127,7 @@ def score(
 
 def _check_outputs(out: Path | None, plot: Path | None, inputs: tuple[Path | None, ...]) -> None:
     if plot:
-        from tebench.results.figures import check_format
+        from tebench.system.figures import check_format
 
         check_format(plot)
     if out and out.resolve() in [path.resolve() for path in inputs if path]:
@@ -137,13 +137,13 @@ def _check_outputs(out: Path | None, plot: Path | None, inputs: tuple[Path | Non
 def _show(
     dataset: "Dataset", result: "Routing", plot: Path | None, as_json: bool, **more: object
 ) -> None:
-    from tebench.results.route_summary import routing_summary
+    from tebench.planning.route_summary import routing_summary
 
     report = {**result.report(), "traffic": dataset.traffic_kind, **more}
     if warning := report.pop("warning"):
         shared.tell(f"Warning: {warning}", "yellow")
     if plot:
-        from tebench.results.network_plot import draw_network
+        from tebench.planning.network_plot import draw_network
 
         draw_network(plot, result.snapshots.paths.topology, result.utilisation)
     if as_json:

@@ -52,9 +52,9 @@ def run(
 ) -> None:
     """Train a method and score it against the certified optimum."""
     from tebench.kernels.backends import start_compiling
-    from tebench.results.summary import summary
     from tebench.running.request import Plan, Request
     from tebench.running.runner import Run
+    from tebench.running.summary import summary
 
     request = Request.of(
         scenarios=scenario,

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from rich.console import Console
 
-from tebench import progress
 from tebench.errors import TebenchError
+from tebench.system import progress
 
 if TYPE_CHECKING:
     from tebench.data.dataset import Dataset

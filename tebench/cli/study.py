@@ -41,12 +41,12 @@ def study(
 ) -> None:
     """Run one of the Geminet paper's studies, and plot it. It resumes where it stopped."""
     from tebench.experiments.studies.catalogue import find_study
+    from tebench.experiments.studies.charts import write_findings
     from tebench.experiments.studies.design import Design
     from tebench.experiments.sweeps.suite import DatasetFiles
-    from tebench.results.charts import write_findings
-    from tebench.results.store import slug
-    from tebench.results.summary import listing
-    from tebench.storage import writable_folder
+    from tebench.records.store import slug
+    from tebench.system.storage import writable_folder
+    from tebench.system.terminal import listing
 
     conduct = find_study(name)
     if not method and not from_model:

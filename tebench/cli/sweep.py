@@ -10,7 +10,7 @@ from tebench.cli.run import INTERRUPTED
 from tebench.errors import TebenchError
 
 if TYPE_CHECKING:
-    from tebench.results.record import Record
+    from tebench.records.record import Record
 
 
 def sweep(

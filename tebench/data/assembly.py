@@ -6,8 +6,6 @@ import numpy as np
 
 from tebench.data.dataset import Cluster, Dataset, Split
 from tebench.data.dynamic import make_dynamic
-from tebench.data.readers.text import Reading
-from tebench.data.readers.tunnels import read_tunnels
 from tebench.data.sources import Source
 from tebench.data.traffic import (
     GeneratedTraffic,
@@ -17,13 +15,15 @@ from tebench.data.traffic import (
     gravity_matrix,
 )
 from tebench.errors import TebenchError
+from tebench.formats.text import Reading
+from tebench.formats.tunnels import read_tunnels
 from tebench.network.finding import DEFAULT_K, SHORTEST, Demand, cached_paths
 from tebench.network.paths import Paths
 from tebench.network.topology import Topology
 from tebench.objectives import find_objective
 from tebench.optimum.certified import solve
 from tebench.optimum.pricing import Instance
-from tebench.storage import digest
+from tebench.system.storage import digest
 
 
 def usual_length(topology: Topology) -> int:

@@ -8,8 +8,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from tebench.data.readers.text import FileError, read_text
 from tebench.errors import describe_invalid
+from tebench.formats.text import FileError, read_text
 
 CARD_FORMAT = 1
 Checksum = Annotated[str, Field(pattern=r"^(sha256:[0-9a-f]{64}|git-blob-sha1:[0-9a-f]{40})$")]

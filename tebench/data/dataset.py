@@ -12,7 +12,7 @@ from tebench.kernels.passes import live_paths
 from tebench.network.paths import Paths
 from tebench.objectives import MLU, Objective, find_objective
 from tebench.optimum.pricing import Instance
-from tebench.storage import digest
+from tebench.system.storage import digest
 
 Times = Sequence[int] | np.ndarray
 

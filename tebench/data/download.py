@@ -12,8 +12,8 @@ from filelock import FileLock
 
 from tebench.data.cards import Card, Download
 from tebench.errors import TebenchError
-from tebench.progress import tracked
-from tebench.storage import atomic_path, cache_folder, cache_root
+from tebench.system.progress import tracked
+from tebench.system.storage import atomic_path, cache_folder, cache_root
 
 CONNECT_SECONDS = 4
 READ_SECONDS = 8

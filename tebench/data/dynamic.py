@@ -12,8 +12,8 @@ from tebench.data.traffic import GeneratedTraffic, Traffic
 from tebench.errors import TebenchError
 from tebench.network.finding import cached_paths
 from tebench.network.topology import Topology
-from tebench.progress import tracked
-from tebench.storage import digest
+from tebench.system.progress import tracked
+from tebench.system.storage import digest
 
 CLUSTERS = 50
 MOST_NODES = 400

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from tebench.data.readers.graph import Link, Node, build_topology
-from tebench.data.readers.node_link import demands_in
-from tebench.data.readers.text import Reading
+from tebench.formats.graph import Link, Node, build_topology
+from tebench.formats.node_link import demands_in
+from tebench.formats.text import Reading
 from tebench.network.topology import Topology
 
 CAPACITY = 10_000.0

@@ -18,11 +18,6 @@ from tebench.data.download import fetch_all, matches
 from tebench.data.dynamic import CLUSTERS
 from tebench.data.generated_graphs import GENERATORS
 from tebench.data.projects import is_manifest, read_project
-from tebench.data.readers import formats
-from tebench.data.readers.fields import chosen_columns, require_chosen_columns
-from tebench.data.readers.matrices import in_the_capacities_unit
-from tebench.data.readers.node_link import from_networkx
-from tebench.data.readers.text import FileError, Reading
 from tebench.data.sources import Source
 from tebench.data.traffic import (
     GeneratedTraffic,
@@ -35,6 +30,11 @@ from tebench.data.traffic import (
     skewed_matrix,
 )
 from tebench.errors import TebenchError, unknown_name
+from tebench.formats import formats
+from tebench.formats.fields import chosen_columns, require_chosen_columns
+from tebench.formats.matrices import in_the_capacities_unit
+from tebench.formats.node_link import from_networkx
+from tebench.formats.text import FileError, Reading
 from tebench.network.finding import PATH_SETS, path_set_name
 
 FilePath = str | os.PathLike[str]

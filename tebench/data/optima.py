@@ -11,9 +11,9 @@ from tebench.objectives import Objective
 from tebench.optimum.all_paths import AllPaths
 from tebench.optimum.certified import SOLVER_VERSION
 from tebench.optimum.solvers import CERTIFIED
-from tebench.progress import tracked
-from tebench.storage import Arrays, cached_arrays, digest
-from tebench.threads import prefetched
+from tebench.system.progress import tracked
+from tebench.system.storage import Arrays, cached_arrays, digest
+from tebench.system.threads import prefetched
 
 PATHS_PER_ENTRY = 200_000
 """Small snapshots share a cache entry; a large one has its own, so that a stopped run resumes."""

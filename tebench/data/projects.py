@@ -10,14 +10,14 @@ import numpy as np
 
 from tebench.data.dataset import Cluster
 from tebench.data.dynamic import row_at
-from tebench.data.readers import formats
-from tebench.data.readers.graph import NodeFinder
-from tebench.data.readers.limits import MOST_NODES
-from tebench.data.readers.matrices import check_demands, empty_matrices
-from tebench.data.readers.pickles import read_pickled_array
-from tebench.data.readers.text import FileError, Reading, content_lines, read_text, shown
 from tebench.data.sources import Source
 from tebench.data.traffic import StoredTraffic
+from tebench.formats import formats
+from tebench.formats.graph import NodeFinder
+from tebench.formats.limits import MOST_NODES
+from tebench.formats.matrices import check_demands, empty_matrices
+from tebench.formats.pickles import read_pickled_array
+from tebench.formats.text import FileError, Reading, content_lines, read_text, shown
 from tebench.network.finding import cached_paths
 from tebench.network.topology import Topology
 

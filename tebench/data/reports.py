@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from rich.console import Group
 
 from tebench.data import embedded
 from tebench.data.assembly import usual_length
@@ -16,8 +17,12 @@ from tebench.data.dataset import Dataset
 from tebench.data.download import is_available
 from tebench.data.optima import optima
 from tebench.errors import TebenchError, unknown_name
+from tebench.objectives import OBJECTIVES
 from tebench.optimum.solvers import solver_name
+from tebench.system.terminal import new_table
+from tebench.system.units import format_seconds
 
+ROWS_SHOWN = 20
 COLUMNS = ("name", "nodes", "links", "snapshots", "graph", "traffic", "available")
 
 
@@ -90,3 +95,18 @@ def _snapshots_in(span: str, dataset: Dataset) -> range:
             f"--snapshots {span} selects nothing: {dataset.name} has 0:{len(dataset)}."
         )
     return times
+
+
+def optimum_summary(report: dict[str, Any]) -> Group:
+    objective = OBJECTIVES[report["objective"]]
+    best = f"Optimal {objective.title}{' over all paths' * report['all_paths']}"
+    table = new_table("Snapshot", best, objective.bound_name.replace("_", " ").capitalize())
+    columns = ("snapshots", objective.name, objective.bound_name)
+    rows = list(zip(*(report[column] for column in columns), strict=True))
+    for snapshot, mlu, bound in rows[:ROWS_SHOWN]:
+        table.add_row(str(snapshot), f"{mlu:.9g}", f"{bound:.9g}")
+    if len(rows) > ROWS_SHOWN:
+        table.add_row(f"{len(rows) - ROWS_SHOWN:,} more in --json")
+    counts = f"{len(rows):,} solved, {report['skipped_snapshots']} skipped for having no demand"
+    facts = f"largest gap {report['gap']:.0e}; {format_seconds(report['seconds'])}"
+    return Group(table, f"{counts}; {facts}. Traffic: {report['traffic']}.")

@@ -8,7 +8,7 @@ import scipy.sparse
 
 from tebench.network.paths import Paths
 from tebench.network.topology import Topology
-from tebench.storage import digest
+from tebench.system.storage import digest
 
 DRIFT = 0.3
 DRIFT_MEMORY = 0.9

@@ -24,7 +24,7 @@ from tebench.methods.method import Method
 from tebench.methods.registry import NamedMethod, describe
 from tebench.network.problem import Problem
 from tebench.objectives import MLU, find_objective
-from tebench.results.models import ModelInfo, SavedModel
+from tebench.records.models import ModelInfo, SavedModel
 from tebench.running.request import Plan, Request, validated_options
 from tebench.running.runner import Run
 from tebench.scenarios.catalogue import apply_scenario

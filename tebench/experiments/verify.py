@@ -10,7 +10,7 @@ from tebench.data.dataset import Dataset
 from tebench.data.loading import load_dataset
 from tebench.errors import TebenchError
 from tebench.methods.registry import installed
-from tebench.results.record import Distribution, Record, ScenarioResult
+from tebench.records.record import Distribution, Record, ScenarioResult
 from tebench.running.request import Plan, Request
 from tebench.running.runner import Run
 from tebench.scenarios.catalogue import worst_case_factor

@@ -15,7 +15,7 @@ import numpy as np
 
 from tebench.kernels import fused
 from tebench.kernels.folding import Folded
-from tebench.threads import thread_count
+from tebench.system.threads import thread_count
 
 PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as m; m.compile_fused()"
 _helpers: list[subprocess.Popen] = []

@@ -16,7 +16,7 @@ from tebench.kernels.lanes import WIDTH
 from tebench.kernels.perceptron import Perceptron, shape_of
 from tebench.network.operations import Operations
 from tebench.network.tree import largest_branch
-from tebench.threads import parallel_map
+from tebench.system.threads import parallel_map
 
 
 class NumbaOperations(Operations):

@@ -7,7 +7,7 @@ import numpy as np
 from tebench.network.jit import borrowing, kernel
 from tebench.network.paths import Paths
 from tebench.network.tree import Tree, branch_of, largest_branch
-from tebench.threads import parallel_map
+from tebench.system.threads import parallel_map
 
 NODES_FOR_TWO_SHARDS = 150_000
 MOST_SHARDS = 16

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import torch
 
-from tebench.results.record import Environment
-from tebench.threads import thread_count
+from tebench.records.record import Environment
+from tebench.system.threads import thread_count
 
 LIBRARIES = ("tebench", "torch", "torch-geometric", "numba", "numpy", "highspy")
 

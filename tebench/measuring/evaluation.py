@@ -13,9 +13,9 @@ from tebench.measuring.inputs import unchanged
 from tebench.measuring.scoring import outcome, over_optimum, proven_bounds
 from tebench.methods.method import Method
 from tebench.network.problem import Problem
-from tebench.progress import tracked
-from tebench.results.record import Distribution, ScenarioResult
-from tebench.threads import prefetched
+from tebench.records.record import Distribution, ScenarioResult
+from tebench.system.progress import tracked
+from tebench.system.threads import prefetched
 
 HOPS_PER_BATCH = 500_000
 

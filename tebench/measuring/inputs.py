@@ -14,7 +14,7 @@ from torch import Tensor
 from tebench.data.dataset import Dataset
 from tebench.errors import READ_ONLY_ADVICE, TebenchError
 from tebench.network.problem import Problem
-from tebench.storage import digest
+from tebench.system.storage import digest
 
 
 class InputChanged(TebenchError):

@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 import torch
 
-from tebench import cgroups
+from tebench.system import cgroups
 
 SAMPLE_SECONDS = 0.002
 USABLE_SHARE = 0.9

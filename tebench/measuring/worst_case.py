@@ -19,8 +19,8 @@ from tebench.methods.method import Method
 from tebench.network.problem import Problem
 from tebench.objectives import MLU
 from tebench.optimum.pricing import Solution
-from tebench.progress import tracked
-from tebench.results.record import Distribution, ScenarioResult, WorstCase
+from tebench.records.record import Distribution, ScenarioResult, WorstCase
+from tebench.system.progress import tracked
 
 STARTS = 8
 DRAWS = 20

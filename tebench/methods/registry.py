@@ -14,7 +14,7 @@ from pathlib import Path
 from tebench.errors import READ_ONLY_ADVICE, TebenchError, unknown_name
 from tebench.methods.method import Method
 from tebench.objectives import OBJECTIVES
-from tebench.storage import digest
+from tebench.system.storage import digest
 
 METHODS = "tebench.methods"
 REFERENCES = "tebench.references"

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from tebench.errors import TebenchError
-from tebench.storage import write_atomically
+from tebench.system.storage import write_atomically
 
 TEMPLATE = '''\
 """Try it: tebench check {file}, then tebench run --method {file} --topo sndlib/geant"""

@@ -4,23 +4,21 @@ Pieces are recomputed in the backward pass, so no activation outlives its piece.
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import torch
 from torch import Tensor, nn
 from torch.utils.checkpoint import checkpoint
 
-if TYPE_CHECKING:
-    from tebench.network.problem import Problem
+from tebench.network.batch import PathBatch
 
 
-def plain_bottleneck_sum(problem: "Problem", network: nn.Module, capacity: Tensor) -> Tensor:
+def plain_bottleneck_sum(problem: PathBatch, network: nn.Module, capacity: Tensor) -> Tensor:
     """``[B, E]``. The problem's demands are the pairs' values."""
     pieces = [(network, piece, capacity) for piece in problem.pieces()]
     return torch.stack(_each(_piece_sum, pieces)).sum(dim=0)
 
 
-def _piece_sum(network: nn.Module, piece: "Problem", capacity: Tensor) -> Tensor:
+def _piece_sum(network: nn.Module, piece: PathBatch, capacity: Tensor) -> Tensor:
     """A piece much larger than suits the network goes through it in blocks."""
     count = max(1, round(piece.demand.numel() / piece.rows_at_once))
     inputs = (piece.demand, piece.path_min(capacity), piece.exists[None])

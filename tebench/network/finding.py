@@ -15,9 +15,9 @@ from tebench.network.search import UNREACHABLE, Search, start_search
 from tebench.network.topology import Topology
 from tebench.network.tree import Branch, Tree, first_distinct, merge_suffixes, prune
 from tebench.network.yen import shortest_paths
-from tebench.progress import progress_bar
-from tebench.storage import Arrays, cached_arrays, digest
-from tebench.threads import parallel_map
+from tebench.system.progress import progress_bar
+from tebench.system.storage import Arrays, cached_arrays, digest
+from tebench.system.threads import parallel_map
 
 SHORTEST, DISJOINT, BALANCED = PATH_SETS = ("shortest", "disjoint", "balanced")
 DEFAULT_K = 4

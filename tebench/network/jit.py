@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 
 from numba import config, njit
 
-from tebench.storage import cache_folder
+from tebench.system.storage import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -10,7 +10,7 @@ import numpy as np
 from tebench.network import tree as trees
 from tebench.network.topology import Topology, read_only
 from tebench.network.tree import Branch, Tree
-from tebench.storage import digest
+from tebench.system.storage import digest
 
 
 @dataclass(frozen=True, eq=False)

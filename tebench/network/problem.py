@@ -1,22 +1,20 @@
 """What a method is given: a batch of snapshots on one network, and operations to route them."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, ClassVar
 
 import torch
 from torch import Tensor
 
+from tebench.network.batch import PathBatch
 from tebench.network.bottlenecks import plain_bottleneck_sum
-from tebench.network.operations import Operations, WrongShape, expect_shape, softmax_over_paths
-from tebench.network.paths import Paths
+from tebench.network.operations import WrongShape, expect_shape, softmax_over_paths
 
 if TYPE_CHECKING:
     from torch_geometric.data import Batch, Data, HeteroData
 
-Derived = TypeVar("Derived")
 FAILED_LINK_PRICE = 1e30
 TINY_SHARE = 1e-12
 """Added to every live path, so that a pair with no weight on any of them splits evenly."""
@@ -36,19 +34,10 @@ def mlu_loss(utilisation: Tensor, sharpness: float = 0.0, unit: Tensor | None = 
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    """B snapshots of a network with E links, P pairs and up to K paths a pair.
-
-    Values are float32 in units of the network's mean link capacity, so the input's own units
-    never reach a method.
+class Problem(PathBatch):
+    """A `PathBatch` with an objective, which is what a method is given.
 
     Attributes:
-        demand: ``[B, P]`` the demand to route, or under a predictor its forecast. A pair with no
-            live path has none.
-        capacity: ``[B, E]``; 0 on a failed link.
-        history: ``[B, 12, P]`` past demand, oldest first. Present under a predictor, for methods
-            that declare ``history``.
-        has_failures: whether any capacity is 0.
         objective: ``mlu``; or ``flow``, under which `ratios`, `softmin_splits`, `softmin_loads`,
             `tight_utilisation`, `value` and the losses take their other form.
         unsent_price: what not sending costs in a softmin. It is finite for total flow alone.
@@ -56,100 +45,6 @@ class Problem:
 
     objective: ClassVar[str] = "mlu"
     unsent_price: ClassVar[float] = math.inf
-    _operations: Operations
-    demand: Tensor
-    capacity: Tensor
-    history: Tensor | None = None
-    has_failures: bool = False
-
-    @property
-    def paths(self) -> Paths:
-        """The graph and the candidate paths, as NumPy arrays."""
-        return self._operations.paths
-
-    @property
-    def device(self) -> torch.device:
-        return self.demand.device
-
-    @property
-    def exists(self) -> Tensor:
-        """``[P, K]`` False where a pair has fewer than K paths."""
-        return self._operations.exists
-
-    @property
-    def distinct_capacity(self) -> Tensor:
-        """``[1, E]`` if the whole batch shares its capacities, and otherwise ``[B, E]``."""
-        return self.capacity[:1] if self.capacity.stride(0) == 0 else self.capacity
-
-    @cached_property
-    def usable(self) -> Tensor:
-        """``[1 or B, P, K]`` the paths that avoid failed links; all, for a pair with none."""
-        if not self.has_failures:
-            return self.exists[None]
-        live = self.exists & (self.path_sum((self.distinct_capacity == 0).float()) == 0)
-        return torch.where(live.any(dim=2, keepdim=True), live, self.exists)
-
-    def with_demand(self, demand: Tensor) -> "Problem":
-        return replace(self, demand=demand)
-
-    def with_capacity(self, capacity: Tensor) -> "Problem":
-        """The same snapshots under ``[B, E]`` capacities. Cut-off pairs lose their demand."""
-        failed = self.path_sum((capacity == 0).float()) > 0
-        connected = (self.exists & ~failed).any(dim=2)
-        history = None if self.history is None else self.history * connected[:, None]
-        return type(self)(
-            self._operations, self.demand * connected, capacity, history, bool(failed.any())
-        )
-
-    def select(self, rows: Tensor | slice) -> "Problem":
-        """The snapshots at ``rows`` of the batch."""
-        history = None if self.history is None else self.history[rows]
-        return replace(
-            self, demand=self.demand[rows], capacity=self.capacity[rows], history=history
-        )
-
-    @property
-    def rows_at_once(self) -> int:
-        """How many rows a small network is best given at a time, on this back end."""
-        return self._operations.rows_at_once
-
-    def pieces(self, count: int | None = None) -> Iterator["Problem"]:
-        """The pairs in at most ``count`` consecutive parts, or as many as suit the back end."""
-        count = self._operations.usual_pieces(self.demand.numel()) if count is None else count
-        for pairs, operations in self._operations.pieces(count):
-            history = None if self.history is None else self.history[:, :, pairs]
-            yield replace(
-                self, _operations=operations, demand=self.demand[:, pairs], history=history
-            )
-
-    def derived(self, build: Callable[[Paths, torch.device], Derived]) -> Derived:
-        """``build(paths, device)``, computed once for each network and kept under ``build``."""
-        kept: dict[Any, Any] = self._operations.derived
-        if build not in kept:
-            kept[build] = build(self.paths, self.device)
-        return kept[build]
-
-    def path_sum(self, values: Tensor) -> Tensor:
-        """``[B, E]`` → ``[B, P, K]`` the sum along each path."""
-        return self._operations.path_sum(values)
-
-    def link_sum(self, values: Tensor) -> Tensor:
-        """``[B, P, K]`` → ``[B, E]`` the sum over the paths that cross each link."""
-        return self._operations.link_sum(values)
-
-    def path_argmax(self, values: Tensor) -> tuple[Tensor, Tensor]:
-        """``[B, E]`` → ``[B, P, K]`` each path's largest link, and its position from the source."""
-        expect_shape("Link values", values, links=self.capacity.shape[1])
-        return self._operations.path_argmax(values)
-
-    def path_max(self, values: Tensor) -> Tensor:
-        """``[B, E]`` → ``[B, P, K]`` the largest value on each path; 0 for a missing path."""
-        links, _ = self.path_argmax(values)
-        return values.gather(1, links.flatten(1)).view_as(links) * self.exists
-
-    def path_min(self, values: Tensor) -> Tensor:
-        """``[B, E]`` → ``[B, P, K]`` the smallest value on each path; 0 for a missing path."""
-        return -self.path_max(-values)
 
     def bottleneck_sum(self, network: torch.nn.Module, values: Tensor, unit: Tensor) -> Tensor:
         """``[B, E]`` the `link_sum` of a network's one output, over the usable paths.

@@ -9,31 +9,31 @@ import torch
 from torch import Tensor
 from torch_geometric.data import Batch, Data, HeteroData
 
+from tebench.network.batch import PathBatch
 from tebench.network.paths import Paths
-from tebench.network.problem import Problem
 
 BATCH_SIZES_KEPT = 4
 
 
-def plain_graph(one: Problem) -> Data:
+def plain_graph(one: PathBatch) -> Data:
     """Nodes carry (live out-degree, outgoing capacity) and edges their capacity."""
     return _with_plain_features(one.derived(_plain_edges).clone(), one)
 
 
-def hetero_graph(one: Problem) -> HeteroData:
+def hetero_graph(one: PathBatch) -> HeteroData:
     """Path ``p * K + k`` is pair ``p``'s path ``k``. A missing path is there, with no edges."""
     return _with_hetero_features(one.derived(_hetero_edges).clone(), one)
 
 
-def plain_batch(problem: Problem) -> Batch:
+def plain_batch(problem: PathBatch) -> Batch:
     return _with_plain_features(_collated(problem, plain_graph), problem)
 
 
-def hetero_batch(problem: Problem) -> Batch:
+def hetero_batch(problem: PathBatch) -> Batch:
     return _with_hetero_features(_collated(problem, hetero_graph), problem)
 
 
-def _collated(problem: Problem, graph_of: Callable[[Problem], Any]) -> Batch:
+def _collated(problem: PathBatch, graph_of: Callable[[PathBatch], Any]) -> Batch:
     """A shallow copy of what PyG makes of so many graphs, which it takes a Python loop to do."""
     kept, key = problem.derived(_batches), (graph_of, len(problem.demand), problem.history is None)
     batch = kept.pop(key, None)
@@ -70,7 +70,7 @@ def _hetero_edges(paths: Paths, device: torch.device) -> HeteroData:
     return graph
 
 
-def _node_features(problem: Problem) -> Tensor:
+def _node_features(problem: PathBatch) -> Tensor:
     """``[B * N, 2]``."""
     capacity, tail = problem.capacity, problem.derived(_plain_edges).edge_index[0]
     per_link = torch.stack(((capacity > 0).to(capacity.dtype), capacity), dim=2)
@@ -78,7 +78,7 @@ def _node_features(problem: Problem) -> Tensor:
     return totals.index_add(1, tail, per_link).flatten(0, 1)
 
 
-def _with_plain_features(graph: Data, problem: Problem) -> Data:
+def _with_plain_features(graph: Data, problem: PathBatch) -> Data:
     graph.x, graph.edge_attr = _node_features(problem), problem.capacity.reshape(-1, 1)
     graph.demand = problem.demand.flatten()
     if problem.history is not None:
@@ -86,7 +86,7 @@ def _with_plain_features(graph: Data, problem: Problem) -> Data:
     return graph
 
 
-def _with_hetero_features(graph: HeteroData, problem: Problem) -> HeteroData:
+def _with_hetero_features(graph: HeteroData, problem: PathBatch) -> HeteroData:
     capacity, demand = problem.capacity.reshape(-1, 1), problem.demand.reshape(-1, 1)
     graph["node"].x, graph["link"].x, graph["pair"].x = _node_features(problem), capacity, demand
     graph["path"].x = demand.expand(-1, problem.paths.k).reshape(-1, 1)

@@ -11,7 +11,7 @@ from tebench.kernels.passes import drain_up, link_sum, shards, sum_down
 from tebench.network.jit import borrowing, kernel
 from tebench.network.paths import Paths
 from tebench.network.tree import Tree, branch_of, largest_branch
-from tebench.threads import parallel_map
+from tebench.system.threads import parallel_map
 
 GROUPS = 32
 UNSENT_PRICE = 1.0

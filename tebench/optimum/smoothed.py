@@ -20,7 +20,7 @@ from tebench.optimum.pricing import (
     Instance,
     Solution,
 )
-from tebench.threads import parallel_map
+from tebench.system.threads import parallel_map
 
 TARGET_GAP = 1e-4
 ENOUGH_GAP = 5e-4

@@ -8,9 +8,9 @@ import numpy as np
 
 from tebench.data.dataset import Dataset, Snapshots
 from tebench.data.optima import optima
-from tebench.data.readers.routes import read_routes
-from tebench.data.readers.text import Reading
 from tebench.errors import TebenchError
+from tebench.formats.routes import read_routes
+from tebench.formats.text import Reading
 from tebench.kernels.passes import live_paths, path_sum
 from tebench.measuring.scoring import Outcome, outcome, over_optimum
 from tebench.objectives import Objective
@@ -141,7 +141,9 @@ def snapshot_to_route(dataset: Dataset, time: int) -> Snapshots:
 def score_routes(dataset: Dataset, time: int, path: Path, reading: Reading) -> Routing:
     """Paths in the file that are not candidates join them, for the optimum too."""
     snapshots = dataset.snapshots([time])
-    paths, splits = read_routes(path, snapshots, dataset.objective.sends_all, reading)
+    paths, splits = read_routes(
+        path, snapshots.paths, snapshots.demand[0], dataset.objective.sends_all, reading
+    )
     if paths is not snapshots.paths:
         dataset = dataset.with_paths(lambda old: paths if old is snapshots.paths else old)
     snapshots = snapshot_to_route(dataset, time)

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from tebench.data.dataset import Dataset
-from tebench.data.readers.graph import NodeFinder
-from tebench.data.readers.routes import split_path
 from tebench.errors import TebenchError
+from tebench.formats.graph import NodeFinder
+from tebench.formats.routes import split_path
 from tebench.measuring.scoring import outcome
 from tebench.planning.routing import NothingToRoute, Routing
-from tebench.progress import tracked
+from tebench.system.progress import tracked
 
 Router = Callable[[Dataset], Routing]
 

@@ -6,12 +6,12 @@ from tebench.measuring.memory import is_out_of_memory
 from tebench.measuring.scoring import InvalidSplits
 from tebench.methods.registry import describe
 from tebench.optimum.whole_lp import SolverUnavailable
-from tebench.results.record import Record, Status
-from tebench.results.store import without_local_paths
+from tebench.records.record import Record, Status
+from tebench.records.store import without_local_paths
 from tebench.running.request import NotApplicable
+from tebench.system.units import format_bytes
 from tebench.training.guard import WouldNotFit
 from tebench.training.optimiser import Diverged
-from tebench.units import format_bytes
 
 
 def record_failure(

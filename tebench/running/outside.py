@@ -16,13 +16,13 @@ from tebench.methods.method import Method, Options, Setup, Supports
 from tebench.methods.registry import installed
 from tebench.network.problem import Problem
 from tebench.objectives import OBJECTIVES
-from tebench.progress import showing_progress
-from tebench.results.models import SavedModel
-from tebench.results.record import Record
-from tebench.results.store import model_path
+from tebench.records.models import SavedModel
+from tebench.records.record import Record
+from tebench.records.store import model_path
 from tebench.running.request import Plan, Request, validated_options
 from tebench.running.runner import Run
 from tebench.scenarios.predictors import EXACT
+from tebench.system.progress import showing_progress
 
 ORIGIN = "_tebench_origin"
 """The attribute under which a loaded model keeps the plan that built it."""

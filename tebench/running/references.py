@@ -12,8 +12,8 @@ from tebench.measuring.feed import Feed
 from tebench.measuring.memory import is_out_of_memory
 from tebench.methods.method import Method
 from tebench.methods.registry import REFERENCES, NamedMethod, find_method, installed
-from tebench.progress import progress_bar
-from tebench.storage import Arrays, cached_arrays, digest
+from tebench.system.progress import progress_bar
+from tebench.system.storage import Arrays, cached_arrays, digest
 from tebench.training.batches import training_problems
 
 

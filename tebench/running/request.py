@@ -15,12 +15,12 @@ from tebench.measuring.feed import Feed
 from tebench.methods.method import Method, Options, Setup
 from tebench.methods.registry import NamedMethod, find_method
 from tebench.objectives import MLU, find_objective
-from tebench.results.models import SavedModel
+from tebench.records.models import SavedModel
 from tebench.scenarios.catalogue import scenario_names, worst_case_factor
 from tebench.scenarios.predictors import EXACT, WINDOW, predictor_name
+from tebench.system.units import parse_bytes
 from tebench.training.building import build_method
 from tebench.training.schedules import Cosine, Schedule, UntilConverged
-from tebench.units import parse_bytes
 
 
 class NotApplicable(TebenchError):

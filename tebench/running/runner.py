@@ -14,7 +14,6 @@ import torch
 from tebench.data.dataset import Dataset
 from tebench.data.loading import load_dataset
 from tebench.errors import TebenchError
-from tebench.interrupts import listening_for_interrupts
 from tebench.kernels.backends import start_compiling
 from tebench.measuring.environment import describe_environment, on_stated_threads
 from tebench.measuring.evaluation import Evaluation
@@ -23,10 +22,9 @@ from tebench.measuring.inputs import network_unchanged
 from tebench.measuring.memory import MemoryMeter, allocation_backstop, available_bytes
 from tebench.measuring.worst_case import WorstCaseSearch
 from tebench.methods.method import Method, Options
-from tebench.progress import progress_bar, showing_progress
-from tebench.results.models import ModelInfo, SavedModel
-from tebench.results.record import QUANTILES, Distribution, Record
-from tebench.results.store import (
+from tebench.records.models import ModelInfo, SavedModel
+from tebench.records.record import QUANTILES, Distribution, Record
+from tebench.records.store import (
     checkpoint_path,
     model_path,
     noting_failure,
@@ -39,7 +37,9 @@ from tebench.running.failures import record_failure
 from tebench.running.references import References
 from tebench.running.request import Plan, Request
 from tebench.scenarios.catalogue import BASE, apply_scenario, worst_case_factor
-from tebench.storage import digest
+from tebench.system.interrupts import listening_for_interrupts
+from tebench.system.progress import progress_bar, showing_progress
+from tebench.system.storage import digest
 from tebench.training.checkpoints import Checkpoints
 from tebench.training.events import Callback
 from tebench.training.guard import estimate_bytes, guard

@@ -10,8 +10,8 @@ from typing import Any
 import torch
 
 from tebench.errors import TebenchError
-from tebench.interrupts import interrupts_held
-from tebench.storage import atomic_path
+from tebench.system.interrupts import interrupts_held
+from tebench.system.storage import atomic_path
 
 CHECKPOINT_FORMAT = 2
 EVERY_SECONDS = 20.0

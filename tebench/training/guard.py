@@ -16,8 +16,8 @@ from tebench.measuring.memory import allocation_backstop, bytes_in_use, is_out_o
 from tebench.methods.method import Method, Options, Setup
 from tebench.methods.solving import optimal_splits
 from tebench.network.problem import Problem
+from tebench.system.units import format_bytes
 from tebench.training.trial import step_bytes, try_out
-from tebench.units import format_bytes
 
 FIRST_PROBE_PAIRS = 64
 PROBE_GROWTH = 4

@@ -5,7 +5,7 @@ import statistics
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 
-from tebench.results.record import StoppedBy
+from tebench.records.record import StoppedBy
 
 LEAST_GAIN = 5e-4
 """A smaller relative gain in validation is no improvement."""

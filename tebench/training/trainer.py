@@ -7,7 +7,6 @@ from typing import Any
 
 from torch import Tensor
 
-from tebench.interrupts import interrupts_held
 from tebench.measuring.clock import Clock
 from tebench.measuring.evaluation import Evaluation
 from tebench.measuring.inputs import unchanged
@@ -15,8 +14,9 @@ from tebench.measuring.memory import MemoryMeter
 from tebench.measuring.scoring import NonFiniteSplits
 from tebench.methods.method import Method
 from tebench.network.problem import Problem
-from tebench.progress import note, progress_bar
-from tebench.results.record import StoppedBy
+from tebench.records.record import StoppedBy
+from tebench.system.interrupts import interrupts_held
+from tebench.system.progress import note, progress_bar
 from tebench.training.batches import examples, training_problems
 from tebench.training.checkpoints import (
     Checkpoints,

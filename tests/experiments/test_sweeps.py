@@ -10,7 +10,7 @@ import pytest
 
 from helpers import SMALL, method_file, write
 from tebench.experiments.sweeps.suite import built_in_suites, read_suite
-from tebench.results.store import load_records
+from tebench.records.store import load_records
 
 LOGGED = """\
 if self.training and self.calls == 3:

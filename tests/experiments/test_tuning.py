@@ -6,7 +6,7 @@ import pytest
 
 from helpers import SMALL, method_file, write
 from tebench.experiments.sweeps.trials import first_points, settings_at
-from tebench.results.store import load_records
+from tebench.records.store import load_records
 
 RATES = """\
     @classmethod

@@ -10,10 +10,10 @@ import torch
 
 import tebench
 from helpers import SMALL, method_file, ring_dataset, write
-from tebench import cgroups, threads
 from tebench.kernels.backends import choose_backend
 from tebench.measuring import memory
-from tebench.results.store import load_records
+from tebench.records.store import load_records
+from tebench.system import cgroups, threads
 
 CUDA = torch.device("cuda")
 

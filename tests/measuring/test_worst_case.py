@@ -8,7 +8,7 @@ import torch
 import tebench
 from helpers import SMALL, ring_dataset, ring_graph, ring_traffic, write
 from tebench.measuring import worst_case
-from tebench.results.store import load_records
+from tebench.records.store import load_records
 
 
 @pytest.fixture(autouse=True)

@@ -13,8 +13,8 @@ from safetensors import SafetensorError
 
 import tebench
 from helpers import SMALL, method_file, ring_dataset, write
-from tebench import interrupts
-from tebench.results import models
+from tebench.records import models
+from tebench.system import interrupts
 from tebench.training import checkpoints
 
 STOPPED = """\

@@ -2,7 +2,7 @@ import pytest
 
 import tebench
 from helpers import method_file, ring_dataset
-from tebench.results.record import Record
+from tebench.records.record import Record
 from tebench.training.schedules import Cosine, UntilConverged
 
 RING = ring_dataset()

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 
 from tebench.errors import unknown_name
+from tebench.experiments.studies.charts import Findings
 from tebench.experiments.studies.design import Design
 from tebench.experiments.studies.inspection import iterations, response
 from tebench.experiments.studies.scaling import scaling
 from tebench.experiments.studies.training import data_share, operators, partitions, transfer
-from tebench.results.charts import Findings
 
 STUDIES: dict[str, Callable[[Design], Findings]] = {
     "partitions": partitions,

@@ -14,9 +14,9 @@ from tebench.experiments.sweeps.suite import Block, DatasetFiles, Suite
 from tebench.experiments.sweeps.sweep import Sweep
 from tebench.measuring.feed import Feed
 from tebench.methods.method import Method
-from tebench.progress import progress_bar
-from tebench.results.record import Record
+from tebench.records.record import Record
 from tebench.running.request import Plan, Request
+from tebench.system.progress import progress_bar
 
 MLU = "Mean normalized MLU"
 MEMORY = "Peak training memory (MiB)"

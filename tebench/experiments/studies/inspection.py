@@ -6,11 +6,11 @@ import numpy as np
 import torch
 
 from tebench.errors import TebenchError
+from tebench.experiments.studies.charts import Findings, Panel
 from tebench.experiments.studies.design import MLU, Design
 from tebench.measuring.evaluation import Evaluation
 from tebench.measuring.scoring import outcome
 from tebench.methods.method import Method
-from tebench.results.charts import Findings, Panel
 
 GRID_POINTS = 25
 CALIBRATION_SNAPSHOTS = 8

@@ -5,6 +5,7 @@ from typing import Any
 import torch
 
 from tebench.data.dataset import Dataset
+from tebench.experiments.studies.charts import Findings, Panel
 from tebench.experiments.studies.design import Design
 from tebench.measuring.inference import inference_time
 from tebench.measuring.memory import (
@@ -14,9 +15,8 @@ from tebench.measuring.memory import (
     is_out_of_memory,
 )
 from tebench.optimum.whole_lp import SolverUnavailable
-from tebench.progress import tracked
-from tebench.results.charts import Findings, Panel
 from tebench.running.request import NotApplicable, Plan
+from tebench.system.progress import tracked
 from tebench.training.guard import WouldNotFit, guard
 
 SIZE, SECONDS, MEMORY = "Candidate paths", "Inference time (s)", "Inference memory (MiB)"

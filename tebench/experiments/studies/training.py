@@ -1,8 +1,8 @@
 """Studies that compare training runs."""
 
 from tebench.errors import TebenchError
+from tebench.experiments.studies.charts import Findings, Panel
 from tebench.experiments.studies.design import MEMORY, MLU, Design, outcome_of
-from tebench.results.charts import Findings, Panel
 from tebench.running.runner import Run
 
 PARTITIONS = (2, 4, 8)

@@ -15,13 +15,13 @@ from tebench.errors import TebenchError, unknown_name
 from tebench.experiments.sweeps.suite import Block, DatasetFiles, Search, Suite, beside
 from tebench.experiments.sweeps.trials import Space, first_points, settings_at
 from tebench.methods.method import Setup
-from tebench.results.record import Record, Tuning
-from tebench.results.store import file_stem, training_key
+from tebench.records.record import Record, Tuning
+from tebench.records.store import file_stem, training_key
 from tebench.running.request import NotApplicable, Plan, Request
 from tebench.running.runner import Run
-from tebench.storage import digest
+from tebench.system.storage import digest
+from tebench.system.units import parse_bytes
 from tebench.training.optimiser import is_trainable
-from tebench.units import parse_bytes
 
 TRIALS_FOLDER = "trials"
 

@@ -8,9 +8,9 @@ from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, PositiveInt, V
 from tebench.data.cards import read_toml
 from tebench.data.dataset import Dataset
 from tebench.data.loading import DYNAMIC_PREFIX, load_dataset
-from tebench.data.readers.text import FileError
 from tebench.errors import describe_invalid, unknown_name
-from tebench.storage import shipped_folder
+from tebench.formats.text import FileError
+from tebench.system.storage import shipped_folder
 
 SUITE_FORMAT = 1
 

@@ -20,17 +20,17 @@ from tebench.experiments.sweeps.worker import (
     execute,
     stop,
 )
-from tebench.progress import tracked
-from tebench.results.record import Record
-from tebench.results.store import (
+from tebench.records.record import Record
+from tebench.records.store import (
     load_records,
     model_path,
     noting_failure,
     save_record,
     save_worst_matrix,
 )
-from tebench.storage import remove_abandoned_scratch, writable_folder, write_atomically
-from tebench.threads import thread_count
+from tebench.system.progress import tracked
+from tebench.system.storage import remove_abandoned_scratch, writable_folder, write_atomically
+from tebench.system.threads import thread_count
 
 SETTLED = ("ok", "not_applicable")
 

@@ -8,8 +8,8 @@ from tebench.experiments.sweeps.worker import Worker
 from tebench.measuring.environment import on_stated_threads
 from tebench.measuring.evaluation import Evaluation
 from tebench.measuring.inference import inference_time
-from tebench.results.record import Record
-from tebench.results.store import save_record
+from tebench.records.record import Record
+from tebench.records.store import save_record
 from tebench.running.request import Plan
 from tebench.running.runner import Run
 

@@ -17,17 +17,17 @@ import psutil
 import torch
 
 from tebench.experiments.sweeps.jobs import Job, run_key
-from tebench.interrupts import GRACE_SECONDS
 from tebench.kernels.backends import choose_backend
 from tebench.measuring.environment import describe_environment
 from tebench.measuring.memory import BACKSTOP_SLACK, available_bytes
 from tebench.methods.registry import describe
-from tebench.results.record import Record, Status
-from tebench.results.store import save_record, without_local_paths
+from tebench.records.record import Record, Status
+from tebench.records.store import save_record, without_local_paths
 from tebench.running.request import Plan
 from tebench.running.runner import Run
-from tebench.storage import cache_folder
-from tebench.units import format_bytes, parse_bytes
+from tebench.system.interrupts import GRACE_SECONDS
+from tebench.system.storage import cache_folder
+from tebench.system.units import format_bytes, parse_bytes
 
 POLL_SECONDS = 0.2
 PRELOADED = ["tebench.experiments.sweeps.worker", "torch._dynamo", "torch_geometric.nn"]

@@ -1,0 +1,155 @@
+"""Groups records into tables, and the tables into tracks that are never pooled."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from tebench.errors import TebenchError, unknown_name
+from tebench.leaderboard.costs import machine_of
+from tebench.leaderboard.entrants import Name, names_of, task_of
+from tebench.leaderboard.ranking import Ranking, Standing, rank
+from tebench.leaderboard.rows import MISSING
+from tebench.leaderboard.tables import TRACKS, Table, reference_names, table_of, track_of
+from tebench.objectives import Objective
+from tebench.records.record import DEMAND_BLIND, Record
+from tebench.scenarios.catalogue import BASE
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which records to show; an empty field takes all. The references stay whatever ``methods``."""
+
+    datasets: Sequence[str] = ()
+    methods: Sequence[str] = ()
+    tracks: Sequence[str] = ()
+
+    def of(self, records: Sequence[Record]) -> list[Record]:
+        in_track = _matcher("track", self.tracks, map(track_of, records))
+        on_dataset = _matcher("dataset", self.datasets, (n for r in records for n in _names(r)))
+        known = [name for r in records for name in (r.method, *r.references.get(BASE, ()))]
+        is_method = _matcher("method", self.methods, known)
+        kept = [r for r in records if in_track(track_of(r)) and any(map(on_dataset, _names(r)))]
+        tasks = {task_of(record) for record in kept if is_method(record.method)}
+        if records and not tasks:
+            raise TebenchError("No record fits all of these filters. Leave one out.")
+        references = reference_names()
+        return [
+            record
+            for record in kept
+            if task_of(record) in tasks
+            and (is_method(record.method) or record.method in references)
+        ]
+
+
+def _names(record: Record) -> tuple[str, str]:
+    """A dataset answers to its name with and without the choices made of it, such as +load2."""
+    return record.dataset, record.dataset.partition("+")[0]
+
+
+def _matcher(kind: str, wanted: Sequence[str], known: Iterable[str]) -> Callable[[str], bool]:
+    spelled = {name.lower(): name for name in known}
+    for name in wanted:
+        if spelled and name.lower() not in spelled:
+            raise unknown_name(f"{kind} in these records", name, sorted(spelled.values()))
+    chosen = {name.lower() for name in wanted}
+    return lambda name: not chosen or name.lower() in chosen
+
+
+@dataclass
+class Track:
+    """``tasks`` are its tables in the scenario that is summarised and ranked."""
+
+    name: str
+    tasks: list[Table]
+
+    @property
+    def title(self) -> str:
+        scenario = self.tasks[0].scenario
+        return TRACKS[self.name] + ("" if scenario == BASE else f", {scenario}")
+
+    @property
+    def objective(self) -> Objective:
+        return self.tasks[0].objective
+
+    @cached_property
+    def ranking(self) -> Ranking:
+        return rank(self.tasks)
+
+    @cached_property
+    def entrants(self) -> list[Name]:
+        """The ranked in order, then the others by their own tasks' scores, then the references."""
+        places = {standing.name: n for n, standing in enumerate(self.ranking.standings)}
+        entered: dict[Name, Standing] = {}
+        for row in (row for task in self.tasks for row in task.rows):
+            entered.setdefault(row.name, Standing(row.name, [])).rows.append(row)
+        return sorted(
+            (name for name, own in entered.items() if _is_worth_a_row(own)),
+            key=lambda name: (
+                entered[name].is_reference,
+                places.get(name, len(places)),
+                entered[name].score is None,
+                entered[name].order()[1],
+                name,
+            ),
+        )
+
+
+def _is_worth_a_row(entrant: Standing) -> bool:
+    """That the split which never reads the demand has no score is worth knowing too."""
+    is_blind = entrant.name.method == DEMAND_BLIND
+    return is_blind or any(row.status not in (MISSING, "not_applicable") for row in entrant.rows)
+
+
+@dataclass
+class Board:
+    tables: list[Table]
+    tracks: list[Track]
+
+
+def build_board(
+    records: Sequence[Record], hardware: str | None = None, scenario: str = BASE
+) -> Board:
+    """``hardware`` picks whose costs to show; by default, each table's commonest machine's."""
+    records = _without_trials(records)
+    machines = sorted({machine_of(record) for record in records})
+    if hardware and not any(hardware.lower() in machine.lower() for machine in machines):
+        raise unknown_name("hardware", hardware, machines)
+    groups: dict[tuple[str, ...], list[tuple[Name, Record]]] = defaultdict(list)
+    methods: dict[str, set[str]] = defaultdict(set)
+    for name, record in zip(names_of(records), records, strict=True):
+        methods[track_of(record)].add(record.method)
+        for asked in {BASE, *record.scenarios_asked, *record.scenarios}:
+            groups[track_of(record), *task_of(record), asked].append((name, record))
+    tables = [table_of(group, key[-1], methods[key[0]], hardware) for key, group in groups.items()]
+    tables.sort(key=_place)
+    if scenario not in (scenarios := sorted({table.scenario for table in tables})):
+        raise unknown_name("scenario in these records", scenario, scenarios)
+    tasks = {n: [t for t in tables if (t.track, t.scenario) == (n, scenario)] for n in TRACKS}
+    for own in tasks.values():
+        _add_headings(own)
+    return Board(tables, [Track(name, own) for name, own in tasks.items() if own])
+
+
+def _without_trials(records: Sequence[Record]) -> list[Record]:
+    runs = [record for record in records if not record.trial]
+    if records and not runs:
+        raise TebenchError("These records are all tuning trials. Let the sweep go on.")
+    if not runs:
+        raise TebenchError("There are no records to build from. `tebench sweep quick` makes some.")
+    return runs
+
+
+def _place(table: Table) -> tuple:
+    task = (table.dataset.lower(), table.fingerprint, table.predictor)
+    return list(TRACKS).index(table.track), *task, table.scenario != BASE, table.scenario
+
+
+def _add_headings(tasks: list[Table]) -> None:
+    """The dataset's name, and only where it repeats, the predictor or the fingerprint."""
+    datasets = Counter(task.dataset for task in tasks)
+    pairs = Counter((task.dataset, task.predictor) for task in tasks)
+    for task in tasks:
+        repeats = pairs[task.dataset, task.predictor]
+        parts = [task.predictor] * (datasets[task.dataset] > repeats)
+        task.heading = ", ".join([task.dataset, *parts, *[task.fingerprint[:6]] * (repeats > 1)])

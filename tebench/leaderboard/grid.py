@@ -1,0 +1,44 @@
+"""A table as plain cells, which every format then sets in its own way."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from tebench.leaderboard.entrants import Name
+from tebench.leaderboard.rows import shown_name
+
+
+class Cell(NamedTuple):
+    """``value`` is what a column of figures sorts by. A row's first cell has its ``entrant``."""
+
+    text: str
+    value: float | None = None
+    strong: bool = False
+    entrant: Name | None = None
+
+
+class Grid(NamedTuple):
+    """The first column is text, and so is the last if it holds notes. The rest are figures."""
+
+    title: str
+    caption: str
+    headers: list[str]
+    rows: list[list[Cell]]
+    has_notes: bool = False
+
+
+def name_cell(name: Name, strong: bool = False) -> Cell:
+    return Cell(str(shown_name(name)), strong=strong, entrant=name)
+
+
+def figure_cell(value: float | None, show: Callable[[float], str]) -> Cell:
+    return Cell("") if value is None else Cell(show(value), value)
+
+
+def one_line(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def short_name(name: Name, longest: int = 44) -> str:
+    """For a plot."""
+    text = one_line(str(shown_name(name)))
+    return text if len(text) <= longest else f"{text[: longest - 1]}…"

@@ -1,0 +1,151 @@
+"""A table: every entrant on one task, in one scenario."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from importlib.metadata import entry_points
+
+from tebench.leaderboard.costs import machine_of
+from tebench.leaderboard.entrants import Name
+from tebench.leaderboard.rows import MISSING, Row, row_of
+from tebench.objectives import MLU, OBJECTIVES, Objective
+from tebench.records.record import DEMAND_BLIND, Record, is_nearly_solved
+from tebench.scenarios.predictors import EXACT
+
+TRACKS = {
+    "exact": "Exact demand",
+    "predicted": "Predicted demand",
+    "flow": "Total flow",
+    "predicted-flow": "Total flow on predicted demand",
+}
+
+
+def track_of(record: Record) -> str:
+    if record.objective == MLU.name:
+        return "exact" if record.predictor == EXACT else "predicted"
+    return record.objective if record.predictor == EXACT else f"predicted-{record.objective}"
+
+
+def reference_names() -> set[str]:
+    return set(entry_points(group="tebench.references").names)
+
+
+@dataclass(eq=False)
+class Table:
+    """``heading`` names the task among the others of its track."""
+
+    track: str
+    dataset: str
+    fingerprint: str
+    objective: Objective
+    predictor: str
+    scenario: str
+    data: dict[str, str]
+    machine: str
+    rows: list[Row]
+    heading: str = ""
+
+    def row(self, name: Name) -> Row:
+        return next((row for row in self.rows if row.name == name), None) or Row(name)
+
+    @property
+    def blind(self) -> Row:
+        """The split that never reads the demand."""
+        rows = (row for row in self.rows if row.method == DEMAND_BLIND)
+        return next(rows, None) or Row(Name(DEMAND_BLIND))
+
+    @property
+    def is_nearly_solved(self) -> bool:
+        return is_nearly_solved(self.blind.scores)
+
+    @property
+    def is_generated(self) -> bool:
+        return any("generated" in kind for kind in self.data.values())
+
+    @property
+    def title(self) -> str:
+        demand = "exact demand" if self.predictor == EXACT else f"{self.predictor} forecast"
+        goal = "" if self.objective is MLU else f"total {self.objective.title}, "
+        return f"{self.dataset}, {goal}{demand}, {self.scenario}"
+
+    @property
+    def caption(self) -> str:
+        """Only what holds of the task. How a row was trained stands in the row."""
+        blind = f"{DEMAND_BLIND} scores {self.blind.mean:.4f}" if self.blind.scores else ""
+        blind += ", so there is little to win" * self.is_nearly_solved
+        kinds = [f"{part.capitalize()}: {kind}" for part, kind in self.data.items()]
+        facts = [blind, *kinds, f"Fingerprint {self.fingerprint}", f"Costs: {self.machine}"]
+        return ". ".join(filter(None, facts)) + "."
+
+    @property
+    def target(self) -> str | None:
+        """The strictest target that two methods reached, or else the loosest that was timed."""
+        reached: Counter[str] = Counter()
+        for row in self.rows:
+            times = row.costs.time_to_performance
+            reached.update({target: int(math.isfinite(times[target])) for target in times})
+        targets = sorted(reached, key=lambda target: self.objective.sign * float(target))
+        return next((t for t in targets if reached[t] >= 2), targets[-1] if targets else None)
+
+
+def table_of(
+    named: Sequence[tuple[Name, Record]],
+    scenario: str,
+    expected: Collection[str],
+    hardware: str | None,
+) -> Table:
+    """The ``expected`` methods get a row even if they have no record here."""
+    records = [record for _, record in named]
+    machine, entrants = _machine(records, hardware), defaultdict(list)
+    for name, record in named:
+        entrants[name].append(record)
+    rows = [row_of(name, own, scenario, machine) for name, own in entrants.items()]
+    _add_references(rows, records, scenario)
+    rows += [Row(Name(method)) for method in set(expected) - {row.method for row in rows}]
+    rows.sort(key=lambda row: (row.is_reference, row.loss, row.status, row.label))
+    _mark([row for row in rows if row.scores and not row.is_reference])
+    first = min(records, key=lambda record: (len(record.dataset), record.dataset))
+    task = (first.dataset, first.dataset_fingerprint, OBJECTIVES[first.objective], first.predictor)
+    return Table(track_of(first), *task, scenario, first.data, machine, rows)
+
+
+def _machine(records: list[Record], hardware: str | None) -> str:
+    finished = [record for record in records if record.status == "ok"]
+    counts = Counter(map(machine_of, finished or records))
+    wanted = (hardware or "").lower()
+    return min(counts, key=lambda name: (wanted not in name.lower(), -counts[name], name))
+
+
+def _mark(best_first: list[Row]) -> None:
+    for row in best_first:
+        if f"{row.mean:.4f}" == f"{best_first[0].mean:.4f}":
+            row.mark = "best"
+        elif row.against(best_first[0]) == 0:
+            row.mark = "tie"
+
+
+def _add_references(rows: list[Row], records: list[Record], scenario: str) -> None:
+    """A reference with no scores of its own takes those recorded beside other runs."""
+    sources = {name: record for record in records for name in record.references.get(scenario, {})}
+    for name in sorted({*sources, *reference_names()}):
+        if all(row.method != name or row.status == MISSING for row in rows):
+            rows[:] = [row for row in rows if row.method != name]
+            rows.append(
+                _recorded_beside(sources[name], name, scenario)
+                if name in sources
+                else Row(Name(name))
+            )
+        for row in rows:
+            row.is_reference |= row.method == name
+
+
+def _recorded_beside(record: Record, name: str, scenario: str) -> Row:
+    scores = record.references[scenario][name]
+    return Row(
+        Name(name),
+        "ok" if scores else "not_applicable",
+        OBJECTIVES[record.objective],
+        scores=scores,
+        quantiles=record.reference_quantiles.get(scenario, {}).get(name),
+    )

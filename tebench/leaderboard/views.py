@@ -1,0 +1,81 @@
+"""Which grids and figures each view has, in each format."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from rich.console import Console
+
+from tebench.errors import TebenchError, unknown_name
+from tebench.leaderboard import overview
+from tebench.leaderboard.board import Board
+from tebench.leaderboard.detail import LEGEND, detail
+from tebench.leaderboard.distributions import save_distributions
+from tebench.leaderboard.grid import Grid
+from tebench.leaderboard.latex import as_latex
+from tebench.leaderboard.metrics import MEAN, Metric, find_metric
+from tebench.leaderboard.page import as_html
+from tebench.leaderboard.plain import as_markdown, for_terminal
+from tebench.leaderboard.spreadsheet import summary_as_csv, tables_as_csv
+from tebench.leaderboard.tradeoff import save_tradeoff
+from tebench.system import figures
+
+VIEWS = ("summary", "tables", "cdf")
+FORMATS = ("terminal", "markdown", "latex", "csv", "html")
+PICTURE = "picture"
+BY_SUFFIX = {".tex": "latex", ".csv": "csv", ".html": "html"} | dict.fromkeys(
+    figures.FORMATS, PICTURE
+)
+
+
+@dataclass(frozen=True)
+class View:
+    name: str
+    style: str
+    metric: Metric
+
+    @classmethod
+    def of(
+        cls, name: str | None, style: str | None, metric: str | None, out: Path | None
+    ) -> "View":
+        """From the command's options, any of which may be left out."""
+        if style and style.lower() not in FORMATS:
+            raise unknown_name("format", style, FORMATS)
+        if name and name.lower() not in VIEWS:
+            raise unknown_name("view", name, VIEWS)
+        style = style or (BY_SUFFIX.get(out.suffix.lower(), "markdown") if out else "terminal")
+        is_brief = metric or style.lower() in ("terminal", PICTURE)
+        name = name or ("summary" if is_brief else "tables")
+        view = cls(name.lower(), style.lower(), find_metric(metric) if metric else MEAN)
+        view._check()
+        return view
+
+    def _check(self) -> None:
+        if self.name == "cdf" and self.style != PICTURE:
+            raise TebenchError("--view cdf is a figure. Add --out cdf.pdf, .png or .svg.")
+        if self.name == "tables" and self.style == PICTURE:
+            raise TebenchError("--view tables is no figure. Choose --view summary or cdf.")
+        if self.metric is not MEAN and (self.name != "summary" or self.style == PICTURE):
+            raise TebenchError("--metric chooses the figures of the summary's table. Leave it out.")
+
+    def draw(self, board: Board, path: Path) -> None:
+        (save_distributions if self.name == "cdf" else save_tradeoff)(board, path)
+
+    def text(self, board: Board, console: Console) -> str:
+        in_full = self.name == "tables"
+        if self.style == "html":
+            return as_html(board, self.metric, in_full)
+        if self.style == "csv":
+            return tables_as_csv(board) if in_full else summary_as_csv(board, self.metric)
+        grids, legend = self._grids(board), LEGEND * in_full
+        if self.style != "terminal":
+            return (as_latex if self.style == "latex" else as_markdown)(grids, legend)
+        with console.capture() as captured:
+            console.print(for_terminal(grids, legend, console.width))
+        return captured.get()
+
+    def _grids(self, board: Board) -> list[Grid]:
+        if self.name == "summary":
+            return [overview.summary(track, self.metric) for track in board.tracks]
+        across = (overview.summary, overview.ranking, overview.head_to_head)
+        grids = [make(track) for track in board.tracks for make in across]
+        return [*grids, *map(detail, board.tables)]

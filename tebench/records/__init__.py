@@ -1,0 +1,1 @@
+"""Records, saved models and the folders that hold them."""

@@ -1,0 +1,194 @@
+"""The record of a run: the one thing that leaderboards are built from."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from tebench.errors import describe_invalid
+from tebench.formats.text import FileError, read_text
+from tebench.objectives import OBJECTIVES
+from tebench.system.units import format_bytes
+
+SCHEMA_VERSION = 1
+Status = Literal[
+    "ok", "failed", "diverged", "interrupted", "out_of_memory", "timeout", "not_applicable"
+]
+StoppedBy = Literal["steps", "time", "converged"]
+DEMAND_BLIND = "fixed"
+NEARLY_SOLVED = 0.01
+QUANTILES = 21
+"""How many evenly spaced quantiles of a reference's scores a record keeps, to draw it from."""
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False, protected_namespaces=())
+
+
+class Distribution(_Part):
+    mean: float
+    p25: float
+    p50: float
+    p75: float
+    p99: float
+    max: float
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Distribution":
+        p25, p50, p75, p99, top = np.percentile(values, (25, 50, 75, 99, 100)).tolist()
+        return cls(mean=float(values.mean()), p25=p25, p50=p50, p75=p75, p99=p99, max=top)
+
+
+def is_nearly_solved(demand_blind: Distribution | None) -> bool:
+    return demand_blind is not None and abs(demand_blind.mean - 1) <= NEARLY_SOLVED
+
+
+class WorstCase(_Part):
+    starts: list[int]
+    evaluations: int
+    search: Literal["gradient", "random"]
+    snapshot: int
+    matrix_file: str | None = None
+
+
+class ScenarioResult(_Part):
+    normalized_mlu: Distribution | None = None
+    normalized_flow: Distribution | None = None
+    satisfied_demand: Distribution | None = None
+    per_snapshot: list[float] = Field(min_length=1)
+    optimum_gap: float
+    skipped_snapshots: int = 0
+    cut_off_demand: Distribution | None = None
+    certified_ratio: Distribution | None = None
+    worst_case: WorstCase | None = None
+
+    @property
+    def normalized(self) -> Distribution:
+        """The scores, by whichever objective the run had."""
+        scores = self.normalized_mlu or self.normalized_flow
+        assert scores
+        return scores
+
+
+class Environment(_Part):
+    hardware: str
+    device: str
+    backend: str
+    threads: int
+    versions: dict[str, str] = Field(default_factory=dict)
+
+
+class Tuning(_Part):
+    """A sweep's choice of settings: trial ``chosen`` of ``trials``, by validation ``on`` a task."""
+
+    trials: int
+    on: str
+    chosen: int
+
+
+class Record(_Part):
+    """docs/metrics.md describes every field."""
+
+    schema_version: int = SCHEMA_VERSION
+    status: Status
+    reason: str | None = None
+    method: str
+    method_code: str = ""
+    dataset: str
+    dataset_fingerprint: str
+    data: dict[str, str] = Field(default_factory=dict)
+    objective: Literal["mlu", "flow"] = "mlu"
+    predictor: str
+    seed: int
+    config: dict[str, Any] = Field(default_factory=dict)
+    settings: dict[str, Any] = Field(default_factory=dict)
+    searched: list[str] = Field(default_factory=list)
+    trial: int | None = None
+    tuning: Tuning | None = None
+    time_budget: float | None = None
+    converge: bool = False
+    training_observed: bool = True
+    started_from: str | None = None
+    pretraining: dict[str, Any] | None = None
+    environment: Environment
+    shared_machine: bool = False
+    timed_on: Environment | None = None
+    model_file: str | None = None
+    parameters: int | None = None
+    model_bytes: int | None = None
+    peak_memory_bytes: int | None = None
+    memory_kind: str | None = None
+    tensor_memory_bytes: int | None = None
+    recipe: dict[str, Any] = Field(default_factory=dict)
+    plain_recipe_bytes: int | None = None
+    steps_taken: int | None = None
+    stopped_by: StoppedBy | None = None
+    train_seconds: float | None = None
+    inference_seconds: float | None = None
+    warm_inference_seconds: float | None = None
+    time_to_performance: dict[str, float | None] = Field(default_factory=dict)
+    curve: list[tuple[float, float]] = Field(default_factory=list)
+    scenarios_asked: list[str] = Field(default_factory=list)
+    scenarios: dict[str, ScenarioResult] = Field(default_factory=dict)
+    references: dict[str, dict[str, Distribution | None]] = Field(default_factory=dict)
+    reference_quantiles: dict[str, dict[str, list[float]]] = Field(default_factory=dict)
+    notes: list[str] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _success_has_scores(self) -> "Record":
+        if self.status == "ok" and "base" not in self.scenarios:
+            raise ValueError("its status is ok, but it has no base scores")
+        field = OBJECTIVES[self.objective].score_name
+        for name, result in self.scenarios.items():
+            if getattr(result, field) is None:
+                raise ValueError(f"its scenario {name} has no {field}")
+        return self
+
+    @property
+    def validation(self) -> float | None:
+        """The mean validation score of the model that was kept."""
+        sign = OBJECTIVES[self.objective].sign
+        return min((score for _, score in self.curve), key=lambda s: sign * s, default=None)
+
+    @property
+    def validation_loss(self) -> float:
+        """What settings are chosen by. Lower is better, and a run that did not finish is worst."""
+        if self.status != "ok" or self.validation is None:
+            return math.inf
+        return OBJECTIVES[self.objective].sign * self.validation
+
+    @property
+    def recipe_in_words(self) -> str:
+        """How training saved memory; empty if it followed the paper's plain recipe."""
+        if not self.recipe:
+            return ""
+        ways = [
+            f"on 1/{value} of the pairs a step"
+            if key == "partitions"
+            else f"with {key}"
+            if value is True
+            else f"with {key}={value}"
+            for key, value in self.recipe.items()
+        ]
+        plain = format_bytes(self.plain_recipe_bytes or 0)
+        return f"trained {' and '.join(ways)}; the plain recipe needs an estimated {plain}"
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Record":
+        path = Path(path)
+        try:
+            content = json.loads(read_text(path))
+        except (ValueError, RecursionError):
+            raise FileError(path, "not valid JSON, or cut off.") from None
+        version = content.get("schema_version") if isinstance(content, dict) else None
+        if not isinstance(version, int) or version < 1:
+            raise FileError(path, "not a tebench record: it has no schema_version.")
+        if version > SCHEMA_VERSION:
+            raise FileError(path, f"a newer record (schema_version {version}). Upgrade tebench.")
+        try:
+            return cls.model_validate(content)
+        except ValidationError as error:
+            raise FileError(path, f"a damaged record: {describe_invalid(error)}") from None

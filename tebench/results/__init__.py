@@ -1,1 +1,0 @@
-"""Records, saved models, tables, plots and the HTML leaderboard."""

@@ -1,0 +1,1 @@
+"""What any program needs: threads, files, limits, interrupts, progress, figures and units."""
