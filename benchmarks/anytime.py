@@ -8,7 +8,8 @@ import torch
 import tebench
 from measuring import seconds, side_by_side
 from tebench.measuring.feed import Feed
-from tebench.running.request import Plan, Request
+from tebench.running.preparing import prepare
+from tebench.running.spec import RunSpec
 
 DATASETS = ("GEANT", "MetaWEB-PoD", "KDL", "KDL-hard", "KDL-teal", "MetaWEB-ToR-like", "ASN")
 COUNTS = (5, 10, 20, 40)
@@ -17,8 +18,11 @@ MOST_ITERATIONS = 400
 
 
 def built(name: str, feed: Feed, iterations: int) -> tebench.Method:
-    plan = Plan.of(name, Request.of(settings={"iterations": iterations}))
-    return plan.build(plan.options(feed.setup), feed).eval()
+    return (
+        prepare(RunSpec.of(method=name, settings={"iterations": iterations}), feed.dataset)
+        .build()
+        .eval()
+    )
 
 
 def compare(feed: Feed) -> None:

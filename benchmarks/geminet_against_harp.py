@@ -7,10 +7,11 @@ from measuring import describe, run_command
 from tebench.measuring.clock import Clock
 from tebench.measuring.evaluation import Evaluation
 from tebench.measuring.memory import MemoryMeter
-from tebench.running.request import Plan, Request
+from tebench.running.preparing import prepare
+from tebench.running.spec import RunSpec
 from tebench.training.batches import examples
-from tebench.training.guard import guard
 from tebench.training.optimiser import Optimiser
+from tebench.training.trial import load_libraries, step_bytes
 
 TARGET = 1.05
 RATES = {"geminet": (0.007, 0.03, 0.1), "harp": (0.03, 0.1)}
@@ -24,13 +25,13 @@ RECIPES = {
 
 def to_target(name: str, rate: float, dataset: tebench.Dataset) -> str:
     """The defaults at a constant rate, with both methods checked at the same steps."""
-    plan = Plan.of(name, Request.of(settings={"learning_rate": rate}))
-    feed = plan.feed(dataset)
-    options, validation = plan.options(feed.setup), Evaluation(feed, dataset.split.validation, "")
-    meter = MemoryMeter(
-        feed.device, dataset.nbytes, guard(plan.method.kind, options, feed, 2**34).left_behind
-    )
-    method, clock = plan.build(options, feed), Clock(feed.device)
+    run = prepare(RunSpec.of(method=name, settings={"learning_rate": rate}), dataset)
+    feed, options = run.feed, run.options
+    validation = Evaluation(feed, dataset.split.validation, "")
+    load_libraries(feed.backend, feed.device)
+    meter = MemoryMeter(feed.device, dataset.nbytes)
+    step_bytes(run.method.kind, options, feed)
+    method, clock = run.build(), Clock(feed.device)
     optimiser = Optimiser(method)
     for step, example in zip(range(1, CHECKS[-1] + 1), examples(feed, options, 0), strict=False):
         with meter.watching(), clock.running():

@@ -2,10 +2,8 @@
 
 import difflib
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from pydantic import ValidationError
+from pydantic import ValidationError
 
 READ_ONLY_ADVICE = (
     "A method's inputs are read-only: work on a copy, as in `x = x * 2` for `x *= 2`."
@@ -14,6 +12,10 @@ READ_ONLY_ADVICE = (
 
 class TebenchError(Exception):
     """Bad input or a fault in the surroundings. The message names the cause and the fix."""
+
+
+class NotApplicable(TebenchError):
+    """The method cannot do what is asked: by its own declaration, or for lack of a solver."""
 
 
 def unknown_name(kind: str, name: str, known: Iterable[str], hint: str = "") -> TebenchError:
@@ -28,7 +30,7 @@ def unknown_name(kind: str, name: str, known: Iterable[str], hint: str = "") -> 
     return TebenchError(f"{message} {hint}".strip())
 
 
-def describe_invalid(error: "ValidationError") -> str:
+def describe_invalid(error: ValidationError) -> str:
     """Pydantic's first few complaints, on one line."""
     complaints = []
     for problem in error.errors()[:3]:

@@ -51,8 +51,6 @@ def short_collections():
     importlib.import_module("torch._dynamo")  # An optimiser's first step would load it later.
     gc.collect()
     gc.freeze()
-    yield
-    gc.unfreeze()
 
 
 @pytest.fixture

@@ -5,17 +5,26 @@ Records keep their place on a leaderboard for as long as their method's `revisio
 """
 
 import json
+import sys
 from itertools import product
 from pathlib import Path
 
 import pytest
 
 import tebench
-from tebench.methods.registry import find_method, installed
+from tebench.methods.registry import find_method
+from tebench.running.preparing import PROTOCOL
+from tebench.system.plugins import installed
 
 STORED = Path(__file__).with_name("golden.json")
 CARD = Path(__file__).parent / "formats/release-123b1d1/card.toml"
 TOLERANCE = 2e-4
+TOLERANCES = {"fixed": 5e-3}
+"""It descends for hundreds of steps, over which processors' rounding drifts apart."""
+ADVICE = (
+    "its scores have moved. If that is meant, raise the method's `revision`, or `PROTOCOL` for a "
+    "change to the framework, and run `python tests/golden.py`."
+)
 SETTINGS = {"redte": {"critic_head_start": 1}}
 
 
@@ -30,6 +39,7 @@ def scores_of(name):
             predictor=predictor,
             scenarios=["failures:1"],
             steps=3,
+            no_references=True,
             settings=SETTINGS.get(name),
         )
         tested = [result.normalized.mean for result in record.scenarios.values()]
@@ -38,17 +48,26 @@ def scores_of(name):
     return scores
 
 
-def agree(found, stored):
-    return found.keys() >= stored.keys() and all(
-        found[task] == pytest.approx(stored[task], rel=TOLERANCE) for task in stored
-    )
+def identity_of(name):
+    return [PROTOCOL, find_method(name).revision]
+
+
+def agree(name, found, stored):
+    tolerance = TOLERANCES.get(name, TOLERANCE)
+    return all(found.get(task) == pytest.approx(stored[task], rel=tolerance) for task in stored)
 
 
 def main():
-    entries = {
-        name: {"identity": [1, 1], "scores": scores_of(name)} for name in sorted(installed())
-    }
-    lines = [f"{json.dumps(name)}: {json.dumps(entry)}" for name, entry in entries.items()]
+    """Values that have moved are stored only under a higher revision or protocol."""
+    entries = json.loads(STORED.read_text())
+    for name in installed():
+        new, old = {"identity": identity_of(name), "scores": scores_of(name)}, entries.get(name)
+        if old and old["identity"] == new["identity"]:
+            if not agree(name, new["scores"], old["scores"]):
+                sys.exit(f"{name}: {ADVICE}")
+            new["scores"] |= old["scores"]
+        entries[name] = new
+    lines = [f"{json.dumps(name)}: {json.dumps(entries[name])}" for name in sorted(entries)]
     STORED.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 

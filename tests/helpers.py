@@ -14,7 +14,8 @@ from tebench.kernels.passes import live_paths
 from tebench.network.finding import find_paths
 from tebench.network.topology import Topology
 from tebench.optimum.pricing import Instance
-from tebench.running.request import Plan, Request
+from tebench.running.preparing import prepare
+from tebench.running.spec import RunSpec
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests/cases"
@@ -73,10 +74,13 @@ def ring_dataset(nodes=7, seed=0, length=40):
     return tebench.load_dataset(ring_graph(nodes, seed), ring_traffic(nodes, seed, length))
 
 
+def prepared(method, dataset=None, **fields):
+    return prepare(RunSpec.of(method=method, **fields), dataset or ring_dataset())
+
+
 def built(name, dataset=None, predictor="exact", **settings):
-    plan = Plan.of(name, Request.of(predictor=predictor, settings=settings))
-    feed = plan.feed(dataset or ring_dataset())
-    return plan.build(plan.options(feed.setup), feed), feed
+    run = prepared(name, dataset, predictor=predictor, settings=settings)
+    return run.build(), run.feed
 
 
 def incidence(paths):

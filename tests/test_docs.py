@@ -13,28 +13,48 @@ import typer
 import tebench
 from helpers import ROOT, write
 from tebench.cli.main import app
-from tebench.methods.registry import installed
+from tebench.system.plugins import installed
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def run_page(page):
-    """Save each block that starts with `# file: NAME`, and run the other sh and python blocks."""
+def run_apart(language, code):
     search_path = os.pathsep.join((str(Path(sys.executable).parent), os.environ["PATH"]))
+    shell = ["bash", "-e"] if language == "sh" else [sys.executable]
+    result = subprocess.run(
+        [*shell, "-c", code], env=os.environ | {"PATH": search_path}, capture_output=True, text=True
+    )
+    assert result.returncode == 0, code + result.stderr
+    return result.stdout
+
+
+@pytest.fixture
+def run_here(cli, capsys):
+    """Spares each command the imports. `make manual` runs every page as a user would."""
+
+    def run(language, code):
+        if language == "python":
+            exec(code, {"__name__": "__main__"})
+            return capsys.readouterr().out
+        outputs = []
+        for part in filter(str.strip, re.split(r"^(tebench .*)$", code, flags=re.MULTILINE)):
+            if part.startswith("tebench "):
+                result = cli(*shlex.split(part, comments=True)[1:])
+                assert result.code == 0, part + result.err
+            outputs.append(result.out if part.startswith("tebench ") else run_apart("sh", part))
+        return "".join(outputs)
+
+    return run
+
+
+def run_page(page, run=run_apart):
+    """Save each block that starts with `# file: NAME`, and run the other sh and python blocks."""
     outputs = []
     for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
         if named := re.match(r"# file: (\S+)", code):
             write(named[1], code)
         elif language in ("sh", "python"):
-            shell = ["bash", "-e"] if language == "sh" else [sys.executable]
-            result = subprocess.run(
-                [*shell, "-c", code],
-                env=os.environ | {"PATH": search_path},
-                capture_output=True,
-                text=True,
-            )
-            assert result.returncode == 0, code + result.stderr
-            outputs.append(result.stdout)
+            outputs.append(run(language, code))
     return "".join(outputs)
 
 
@@ -46,14 +66,14 @@ def run_page(page):
         ("api", "ok 1."),
     ],
 )
-def test_a_page_works_as_written(name, expected):
+def test_a_page_works_as_written(run_here, name, expected):
     """In own-network, 10G must leave Paris and Lyon over links of 22.5G."""
-    assert expected in run_page(ROOT / f"docs/{name}.md")
+    assert expected in run_page(ROOT / f"docs/{name}.md", run_here)
 
 
-def test_an_own_loop_reaches_the_leaderboard_and_tensorboard_gets_every_step():
+def test_an_own_loop_reaches_the_leaderboard_and_tensorboard_gets_every_step(run_here):
     events = pytest.importorskip("tensorboard.backend.event_processing.event_accumulator")
-    assert "LinkPrices (trained elsewhere)" in run_page(ROOT / "docs/own-loop.md")
+    assert "LinkPrices (trained elsewhere)" in run_page(ROOT / "docs/own-loop.md", run_here)
     record = tebench.Record.load(next(Path("runs").glob("*.json")))
     assert record.scenarios["base"].normalized.mean < record.references["base"]["uniform"].mean
     logged = events.EventAccumulator("logs").Reload()

@@ -1,5 +1,6 @@
 import ast
 import os
+import re
 import subprocess
 import sys
 import zipfile
@@ -7,23 +8,28 @@ from pathlib import Path
 
 import tebench
 from helpers import ROOT
-
-
-def imports(path):
-    return [
-        node
-        for node in ast.walk(ast.parse(path.read_text("utf-8")))
-        if isinstance(node, ast.ImportFrom)
-    ]
+from tebench.network.topology import Topology
 
 
 def test_built_in_methods_use_only_the_public_api():
+    """A member of the classes that a method is given is public if docs/api.md names it."""
+    manual = " ".join(re.findall("`(.+?)`", (ROOT / "docs/api.md").read_text("utf-8")))
+    kinds = (tebench.Problem, tebench.Paths, Topology, tebench.Dataset)
+    members = {name for kind in kinds for name in (*dir(kind), *kind.__dataclass_fields__)}
+    private = members - set(re.findall(r"\w+", manual)) - set(dir(object))
+    assert {"_operations", "tree"} <= private
+    used = set()
     for path in (ROOT / "baselines").rglob("*.py"):
-        for node in imports(path):
-            assert not node.module.startswith("tebench."), path
-            assert node.module != "tebench" or {name.name for name in node.names} <= set(
-                tebench.__all__
-            )
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                origin = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                used |= {origin + alias.name for alias in node.names}
+            elif isinstance(node, ast.Attribute):
+                owner = ast.unparse(node.value)
+                assert owner == "self" or node.attr not in private, f"{path.name}: {node.attr}"
+                used.add(f"{owner}.{node.attr}")
+    ours = {re.split(r"\W", name)[1] for name in used if name.startswith("tebench.")}
+    assert "Method" in ours and ours <= set(tebench.__all__)
 
 
 def test_a_wheel_holds_everything_and_works_outside_the_checkout():
@@ -32,7 +38,9 @@ def test_a_wheel_holds_everything_and_works_outside_the_checkout():
         check=True,
         capture_output=True,
     )
-    with zipfile.ZipFile(next(Path().glob("*.whl"))) as wheel:
+    (file,) = Path().glob("*.whl")
+    assert file.stat().st_size <= 5_000_000
+    with zipfile.ZipFile(file) as wheel:
         wheel.extractall("site")
     assert {path.name for path in Path("site").glob("[a-z]*") if "." not in path.name} == {
         "tebench",
@@ -52,9 +60,14 @@ def test_a_wheel_holds_everything_and_works_outside_the_checkout():
         text=True,
     )
     assert "geminet-plus (ours)" in listed.stdout, listed.stderr
+    (unpacked,) = Path(os.environ["TEBENCH_CACHE"]).glob("published/*/")
+    committed = (ROOT / "leaderboard/records").iterdir()
+    assert {path.name: path.read_bytes() for path in unpacked.iterdir()} == {
+        path.name: path.read_bytes() for path in committed if path.suffix in (".json", ".toml")
+    }
     code = (
         "import tebench; print(tebench.__file__, tebench.run('geminet-plus', "
-        "'topozoo/Abilene', steps=0, backend='torch').status)"
+        "'topozoo/Abilene', steps=0, backend='torch', no_references=True).status)"
     )
     result = subprocess.run(
         [sys.executable, "-c", code],

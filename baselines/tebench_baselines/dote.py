@@ -20,6 +20,7 @@ LOWEST_OUTPUT = -20.0
 class Dote(tebench.Method):
     """An MLP from demand to all path weights. It never sees capacity or topology."""
 
+    revision = 1
     supports = tebench.Supports(
         changing_graphs=False, history=True, any_units=True, objectives=("mlu", "flow")
     )

@@ -14,6 +14,7 @@ from tebench_baselines.parts.layers import safe_divide
 class Figret(Dote):
     """DOTE with a penalty that spreads bursty pairs. With exact demand it is `dote`."""
 
+    revision = 1
     supports = tebench.Supports(
         changing_graphs=False, exact_demand=False, history=True, any_units=True
     )

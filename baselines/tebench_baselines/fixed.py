@@ -25,6 +25,7 @@ AS_GOOD_AS_OPTIMAL = 2e-4
 class Fixed(tebench.Method):
     """The one split with the best mean score over the training matrices."""
 
+    revision = 1
     supports = tebench.Supports(changing_graphs=False, any_units=True, objectives=("mlu", "flow"))
     splits: Tensor
 

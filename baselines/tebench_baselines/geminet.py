@@ -21,6 +21,7 @@ from tebench_baselines.parts.layers import (
 class Geminet(tebench.Method):
     """Learns to update link prices, and routes by their softmin."""
 
+    revision = 1
     supports = tebench.Supports(any_path_order=True, any_units=True, objectives=("mlu", "flow"))
 
     class Options(tebench.Options):

@@ -25,6 +25,7 @@ PATHS_A_STEP = 160_000
 class GeminetPath(tebench.Method):
     """Geminet's ablation: learns to update each path's logit, with no link prices."""
 
+    revision = 1
     supports = tebench.Supports(any_path_order=True, any_units=True, objectives=("mlu", "flow"))
     plain_recipe: ClassVar = {"partitions": 1, "checkpointing": False}
 

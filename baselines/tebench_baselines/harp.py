@@ -35,6 +35,7 @@ def first_tokens(paths: Paths, device: torch.device) -> Tensor:
 class Harp(tebench.Method):
     """Embeds paths with a GCN and a transformer, then refines their logits recurrently."""
 
+    revision = 1
     supports = tebench.Supports(any_path_order=True, any_units=True, objectives=("mlu", "flow"))
     plain_recipe: ClassVar = {"partitions": 1, "checkpointing": False}
 

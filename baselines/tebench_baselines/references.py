@@ -17,6 +17,7 @@ BOTH = ("mlu", "flow")
 class Shortest(tebench.Method):
     """All demand on the path with the fewest hops; the first such path, among equals."""
 
+    revision = 1
     supports = tebench.Supports(any_units=True, objectives=BOTH)
 
     def forward(self, problem: Problem) -> Tensor:
@@ -31,6 +32,7 @@ def _on_the_shortest(paths: Paths, device: torch.device) -> Tensor:
 class Uniform(tebench.Method):
     """An even split over each pair's paths."""
 
+    revision = 1
     supports = tebench.Supports(any_path_order=True, any_units=True, objectives=BOTH)
 
     def forward(self, problem: Problem) -> Tensor:
@@ -40,6 +42,7 @@ class Uniform(tebench.Method):
 class Static(tebench.Method):
     """One split for all time, optimal for the mean training matrix."""
 
+    revision = 1
     supports = tebench.Supports(changing_graphs=False, any_units=True, objectives=BOTH)
     splits: Tensor
 
@@ -61,6 +64,7 @@ class Static(tebench.Method):
 class LinearProgram(tebench.Method):
     """The certified solver, on the demand that the method is given."""
 
+    revision = 1
     supports = tebench.Supports(objectives=BOTH)
     is_certified_solver = True
 
@@ -71,6 +75,7 @@ class LinearProgram(tebench.Method):
 class Gurobi(tebench.Method):
     """The whole LP in Gurobi, on the demand that the method is given."""
 
+    revision = 1
     supports = tebench.Supports(objectives=BOTH)
 
     def forward(self, problem: Problem) -> Tensor:

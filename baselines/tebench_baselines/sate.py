@@ -21,6 +21,7 @@ HOPS_A_STEP = 250_000
 class Sate(GaussianPolicy):
     """Three attention GNNs, trained by policy gradient."""
 
+    revision = 1
     supports = tebench.Supports(any_units=True, objectives=("mlu", "flow"))
     former_options: ClassVar = {
         "marks_failures": False,

@@ -1,10 +1,13 @@
 """`tebench new` and `tebench check`."""
 
+import json
 from typing import Annotated
 
 import typer
 
 from tebench.cli import shared
+from tebench.cli.options import Only
+from tebench.running.spec import RunSpec
 
 STYLES = {"pass": "green", "skip": "dim", "fail": "bold red"}
 
@@ -22,22 +25,17 @@ def new(
 
 def check(
     method: Annotated[str, typer.Argument(help="A name, or the path of a .py file.")],
-    settings: shared.Settings = None,
-    objective: Annotated[
-        str | None, typer.Option(help="Only this one; by default, each that it declares.")
-    ] = None,
+    spec: Annotated[RunSpec, Only({"settings", "objective"})],
     as_json: shared.Json = False,
 ) -> None:
-    """Test that a method keeps the contract and its own claims."""
+    """Test that a method keeps the contract and its own claims, for each of its objectives."""
     from tebench.experiments.checking import check_method
     from tebench.methods.registry import find_method
 
     with shared.working(bars=False):
-        outcomes = list(
-            check_method(find_method(method), shared.parse_settings(settings), objective)
-        )
+        outcomes = list(check_method(find_method(method), spec.settings, spec.objective))
     if as_json:
-        shared.print_json({"checks": [outcome._asdict() for outcome in outcomes]})
+        print(json.dumps({"checks": [outcome._asdict() for outcome in outcomes]}))
     else:
         for name, result, detail in outcomes:
             line = f"{result}  {name}{': ' if detail else ''}{detail}"

@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from tebench.cli import shared
+from tebench.cli.options import Without
+from tebench.data.spec import DatasetOptions, DatasetSpec
 from tebench.errors import TebenchError
 
 if TYPE_CHECKING:
+    from tebench.data.dataset import Dataset
     from tebench.records.record import Record
 
 VERIFYING, FILTERS = "Verifying", "Filters"
-PUBLISHED = "published"
 
 
 def _filter(flag: str, help: str) -> Any:
@@ -20,10 +22,10 @@ def _filter(flag: str, help: str) -> Any:
 
 
 def leaderboard(
-    context: typer.Context,
+    files: Annotated[DatasetOptions, Without({"objective"})],
     folders: Annotated[
         list[Path] | None,
-        typer.Argument(help=f"Folders or records; runs by default. '{PUBLISHED}' adds ours."),
+        typer.Argument(help="Folders or records; runs by default. 'published' adds ours."),
     ] = None,
     view: Annotated[
         str | None, typer.Option(help="summary (a terminal's default), tables (a file's) or cdf.")
@@ -62,34 +64,26 @@ def leaderboard(
     topo: Annotated[
         str | None, typer.Option(help="A dataset that has no name here.", rich_help_panel=VERIFYING)
     ] = None,
-    traffic: Annotated[
-        Path | None, typer.Option(help="Its traffic.", rich_help_panel=VERIFYING)
-    ] = None,
-    paths: Annotated[
-        Path | None, typer.Option(help="Its tunnels.", rich_help_panel=VERIFYING)
-    ] = None,
-    column: shared.Columns = None,
 ) -> None:
     """Build leaderboard tables and figures from records, or verify the records."""
     from tebench.leaderboard.board import Selection, build_board
     from tebench.leaderboard.views import PICTURE, View
-    from tebench.records.store import load_records
-    from tebench.system.storage import shipped_folder, write_atomically
+    from tebench.records.rankings import load_ranked
+    from tebench.records.store import load_records, published_or
+    from tebench.system.storage import write_atomically
 
     if (view or "").lower() == "cdf" and not (out or style):
         out = Path("cdf.png")
-    shown = View.of(view, style, metric, out)
-    places = [
-        shipped_folder("records") if str(place) == PUBLISHED and not place.exists() else place
-        for place in folders or [Path("runs")]
-    ]
-    found = {
-        path.resolve(): record for place in places for path, record in load_records(place).items()
-    }
+    shown, places = (
+        View.of(view, style, metric, out),
+        list(map(published_or, folders or [Path("runs")])),
+    )
+    found = {path.resolve(): r for place in places for path, r in load_records(place).items()}
     records = Selection(datasets or (), only or (), tracks or ()).of(list(found.values()))
     if verify:
-        return _verify(context, places, found, records, method)
-    board = build_board(records, hardware, scenario)
+        private = shared.load(DatasetSpec.of(topo=topo, **dict(files))) if topo else None
+        return _verify(places, found, records, private, method)
+    board = build_board(records, hardware, scenario, load_ranked(places))
     if not out:
         return print(shown.text(board, shared.output()), end="")
     if shown.style == PICTURE:
@@ -100,10 +94,10 @@ def leaderboard(
 
 
 def _verify(
-    context: typer.Context,
     places: list[Path],
     found: dict[Path, "Record"],
     chosen: list["Record"],
+    dataset: "Dataset | None",
     method: str | None,
 ) -> None:
     from tebench.experiments.verify import verify
@@ -111,7 +105,6 @@ def _verify(
     wanted = {id(record) for record in chosen if record.status == "ok" and not record.trial}
     if not wanted:
         raise TebenchError(f"{', '.join(map(str, places))} holds no finished run to verify.")
-    dataset = shared.load(context) if context.params["topo"] else None
     files = {file.resolve() for place in places for file in place.rglob("*.json")}
     passed, total = 0, len(wanted) + len(files - found.keys())
     for path, record in found.items():

@@ -3,6 +3,7 @@
 from typing import Annotated
 
 import typer
+from rich.console import Group
 
 from tebench.cli import shared
 
@@ -17,12 +18,9 @@ def datasets(
     from tebench.data.reports import dataset_rows
     from tebench.system.terminal import listing
 
+    hint = "`tebench datasets sndlib` lists a group. dyn:NAME makes any graph a changing one."
     rows = dataset_rows(group)
-    if as_json:
-        shared.print_json({"datasets": rows})
-    else:
-        shared.output().print(listing(rows))
-        print("`tebench datasets sndlib` lists a group. dyn:NAME makes any graph a changing one.")
+    shared.show({"datasets": rows}, as_json, lambda _: Group(listing(rows), hint))
 
 
 def methods(as_json: shared.Json = False) -> None:
@@ -32,7 +30,4 @@ def methods(as_json: shared.Json = False) -> None:
 
     with shared.working():
         rows = method_rows()
-    if as_json:
-        shared.print_json({"methods": rows})
-    else:
-        shared.output().print(listing(rows))
+    shared.show({"methods": rows}, as_json, lambda _: listing(rows))

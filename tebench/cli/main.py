@@ -9,6 +9,7 @@ from typer.core import TyperCommand, TyperGroup
 
 import tebench
 from tebench.cli import develop, leaderboard, listing, network, routes, run, study, sweep
+from tebench.cli.options import with_options
 from tebench.cli.shared import tell
 from tebench.errors import TebenchError
 from tebench.system.interrupts import listening_for_interrupts
@@ -48,7 +49,7 @@ for command in (
     sweep.sweep,
     leaderboard.leaderboard,
 ):
-    app.command(cls=_Command)(command)
+    app.command(cls=_Command)(with_options(command))
 
 
 def _show_version(asked: bool) -> None:

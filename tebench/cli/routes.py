@@ -7,7 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tebench.cli import shared
+from tebench.cli.options import Only
+from tebench.data.spec import DatasetSpec
 from tebench.errors import TebenchError
+from tebench.running.spec import RunSpec
 
 if TYPE_CHECKING:
     from tebench.data.dataset import Dataset
@@ -23,23 +26,12 @@ Plot = Annotated[
 
 
 def route(
-    context: typer.Context,
-    topo: shared.Topo,
-    traffic: shared.Traffic = None,
-    paths: shared.PathsFile = None,
-    path_set: shared.PathSet = None,
-    k: shared.K = None,
-    method: Annotated[
-        str | None,
-        typer.Option(help="Such as geminet-plus; by default, the shortest optimal routes."),
-    ] = None,
-    from_model: shared.FromModel = None,
+    files: DatasetSpec,
+    spec: Annotated[RunSpec, Only({"method", "from_model", "predictor", "settings", "objective"})],
     out: Annotated[
         Path | None, typer.Option(help="Where to write the routes: .csv, .tsv or .json.")
     ] = None,
     snapshot: Snapshot = None,
-    predictor: shared.Predictor = "exact",
-    settings: shared.Settings = None,
     optimum: Annotated[
         bool,
         typer.Option(
@@ -55,27 +47,22 @@ def route(
     ] = False,
     plot: Plot = None,
     as_json: shared.Json = False,
-    column: shared.Columns = None,
-    default_capacity: shared.DefaultCapacity = None,
-    directed: shared.Directed = None,
-    decimal: shared.Decimal = None,
-    day_first: shared.DayFirst = None,
-    both_ways: shared.BothWays = None,
 ) -> None:
-    """Choose split ratios for one demand matrix, and say how near optimal they are."""
+    """Route one demand matrix, by default with the solver, and say how near optimal that is."""
     from tebench.formats.routes_writer import write_routes
     from tebench.planning import routing, what_if
     from tebench.planning.request import RouteRequest, require_mlu
 
-    _check_outputs(out, plot, inputs=(Path(topo), traffic, paths, from_model))
-    chosen = shared.parse_settings(settings), predictor, optimum, bool(path_set or k), buckets
-    request = RouteRequest(method, from_model, *chosen)
+    _check_outputs(
+        out, plot, inputs=(Path(files.topo), files.traffic, files.paths, spec.from_model)
+    )
+    request = RouteRequest(spec, optimum, bool(files.path_set or files.k), buckets)
     with shared.working(bars=False):
-        more: dict[str, object] = {"method": request.name}
-        dataset = shared.load(context)
+        dataset = shared.load(files)
         time = routing.chosen_snapshot(dataset, snapshot)
         dataset = what_if.with_named_failures(dataset, time, fail or [])
         result = request.route(dataset, time)
+    more: dict[str, object] = {"method": result.by}
     if out:
         write_routes(out, result.snapshots.paths, result.written_splits)
     if each_failure:
@@ -84,29 +71,16 @@ def route(
             again = partial(request.route, time=time, for_mlu_alone=True)
             more["failures"] = what_if.each_failure(dataset, result, again)
     _show(dataset, result, plot, as_json, **more)
-    shared.tell(f"Routes by {request.name}: {out or 'not written; --out routes.csv writes them'}")
+    shared.tell(f"Routes by {result.by}: {out or 'not written; --out routes.csv writes them'}")
 
 
 def score(
-    context: typer.Context,
     routes: Annotated[Path, typer.Argument(help="source, target, path and ratio, as CSV or JSON.")],
-    topo: shared.Topo,
-    traffic: shared.Traffic = None,
-    paths: shared.PathsFile = None,
-    path_set: shared.PathSet = None,
-    k: shared.K = None,
-    objective: shared.Objective = None,
-    load: shared.Load = None,
+    files: DatasetSpec,
     snapshot: Snapshot = None,
     fail: Fail = None,
     plot: Plot = None,
     as_json: shared.Json = False,
-    column: shared.Columns = None,
-    default_capacity: shared.DefaultCapacity = None,
-    directed: shared.Directed = None,
-    decimal: shared.Decimal = None,
-    day_first: shared.DayFirst = None,
-    both_ways: shared.BothWays = None,
 ) -> None:
     """Score split ratios that any program made."""
     from tebench.formats.fields import chosen_columns
@@ -115,13 +89,12 @@ def score(
 
     _check_outputs(None, plot, inputs=())
     with shared.working(bars=False):
-        dataset = shared.load(context)
+        dataset = shared.load(files)
         time = routing.chosen_snapshot(dataset, snapshot)
         dataset = what_if.with_named_failures(dataset, time, fail or [])
-        reading = Reading(columns=chosen_columns(shared.columns(context)))
+        reading = Reading(columns=chosen_columns(files.columns))
         result = routing.score_routes(dataset, time, routes, reading)
-    for note in reading.notes:
-        shared.tell(f"Note: {note}", "dim")
+    shared.tell_notes(reading.notes)
     _show(dataset, result, plot, as_json)
 
 
@@ -146,7 +119,4 @@ def _show(
         from tebench.planning.network_plot import draw_network
 
         draw_network(plot, result.snapshots.paths.topology, result.utilisation)
-    if as_json:
-        shared.print_json(report)
-    else:
-        shared.output().print(routing_summary(report))
+    shared.show(report, as_json, routing_summary)

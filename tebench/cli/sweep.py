@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tebench.cli import shared
-from tebench.cli.run import INTERRUPTED
 from tebench.errors import TebenchError
 
 if TYPE_CHECKING:
@@ -30,7 +29,7 @@ def sweep(
     ] = 1,
 ) -> None:
     """Run a suite of methods, datasets, scenarios and seeds. It resumes where it stopped."""
-    from tebench.experiments.sweeps.jobs import jobs_of
+    from tebench.experiments.sweeps.jobs import searches_of
     from tebench.experiments.sweeps.suite import find_suite, read_suite
     from tebench.experiments.sweeps.sweep import Sweep
 
@@ -38,15 +37,13 @@ def sweep(
         raise TebenchError("--workers is for this machine. A cluster has its own: leave it out.")
     path = find_suite(suite)
     with shared.working():
-        work = Sweep(
-            jobs_of(read_suite(path), path.parent), out or Path("runs", path.stem), retry_failed
-        )
+        searches = searches_of(read_suite(path), path.parent)
+        work = Sweep(path.stem, searches, out or Path("runs", path.stem), retry_failed)
     total, left = len(work.jobs), len(work.pending)
     shared.tell(f"{total} runs: {total - left} finished, {left} to do.")
     if dry_run:
-        for job in work.jobs:
-            known = work.finished.get(job.key, job.blank if job.blank.reason else None)
-            print(f"{known.status if known else 'to do':<15} {job.title}")
+        for job, status in work.statuses():
+            print(f"{status:<15} {job.title}")
         return
     try:
         for job, record in work.run(scheduler, workers):
@@ -56,7 +53,7 @@ def sweep(
         shared.tell(
             "Interrupted. Finished runs and a checkpoint are kept; the same command resumes."
         )
-        raise typer.Exit(INTERRUPTED) from None
+        raise typer.Exit(shared.INTERRUPTED) from None
     shared.tell(f"Done. `tebench leaderboard {work.folder}` shows the results.")
     if work.failures:
         shared.tell(

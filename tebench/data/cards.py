@@ -4,22 +4,20 @@ import functools
 import tomllib
 from importlib import resources
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, model_validator
 
 from tebench.errors import describe_invalid
+from tebench.formats.options import GraphOptions, TrafficOptions
 from tebench.formats.text import FileError, read_text
+from tebench.system.specs import Spec
 
 CARD_FORMAT = 1
 Checksum = Annotated[str, Field(pattern=r"^(sha256:[0-9a-f]{64}|git-blob-sha1:[0-9a-f]{40})$")]
 
 
-class _Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-
-class Download(_Section):
+class Download(Spec):
     """A file's address is ``url`` + its name; its mirror is ``$TEBENCH_DATA/mirror`` + its name."""
 
     url: str = Field(pattern=r"^https?://")
@@ -27,13 +25,11 @@ class Download(_Section):
     embedded_alternative: str = "sndlib/geant"
 
 
-class GraphSection(_Section):
+class GraphSection(GraphOptions):
     file: str | None = None
     generator: Literal["long-haul", "near-regular"] | None = None
     nodes: int | None = Field(None, ge=4, le=5000)
     links: int | None = Field(None, ge=8)
-    default_capacity: float | None = Field(None, gt=0)
-    directed: bool | None = None
     names: list[str] = Field(default_factory=list)
 
     @model_validator(mode="after")
@@ -47,16 +43,13 @@ class GraphSection(_Section):
         return self
 
 
-class TrafficSection(_Section):
+class TrafficSection(TrafficOptions):
     files: list[str] = Field(default_factory=list)
     model: Literal["gravity", "skewed-bursty", "regional"] | None = None
     scale: float = Field(1, gt=0)
     load: float | None = Field(None, gt=0)
     generated_by: str | None = None
     snapshots: int | None = Field(None, ge=1, le=100_000)
-    decimal: Literal[".", ","] | None = None
-    day_first: bool | None = None
-    both_ways: bool | None = None
 
     @model_validator(mode="after")
     def _has_one_origin(self) -> Self:
@@ -65,22 +58,22 @@ class TrafficSection(_Section):
         return self
 
 
-class PathsSection(_Section):
+class PathsSection(Spec):
     file: str | None = None
     k: int = Field(4, ge=1)
     path_set: Literal["shortest", "disjoint", "balanced"] = "shortest"
 
 
-class SplitSection(_Section):
+class SplitSection(Spec):
     train: float = Field(0.75, gt=0, lt=1)
     validation: float = Field(0.1, gt=0, lt=1)
 
 
-class DynamicSection(_Section):
+class DynamicSection(Spec):
     clusters: int = Field(50, ge=3)
 
 
-class Card(_Section):
+class Card(Spec):
     """docs/datasets.md describes each field."""
 
     format_version: int = CARD_FORMAT
@@ -124,7 +117,7 @@ class Card(_Section):
         return self
 
 
-def read_toml(path: Path, newest_format: int) -> dict[str, object]:
+def read_toml(path: Path, newest_format: int) -> dict[str, Any]:
     try:
         content = tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:

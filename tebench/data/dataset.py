@@ -1,8 +1,9 @@
 """A dataset: networks, their traffic in time order, and the split."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -84,6 +85,7 @@ class Dataset:
         notes: what the readers assumed, merged or dropped.
         objective: what a routing is scored by. It is no part of the fingerprint.
         has_usual_paths: False if the user, a card or a folder chose the paths.
+        spec: the keywords that load it again, with each file by its name alone.
     """
 
     name: str
@@ -96,6 +98,7 @@ class Dataset:
     seed: int = 0
     objective: Objective = MLU
     has_usual_paths: bool = True
+    spec: dict[str, Any] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.traffic)

@@ -1,11 +1,10 @@
 """From a name, a file, a folder or a networkx graph to a `Dataset`."""
 
-import math
 import os
 import re
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -19,6 +18,7 @@ from tebench.data.dynamic import CLUSTERS
 from tebench.data.generated_graphs import GENERATORS
 from tebench.data.projects import is_manifest, read_project
 from tebench.data.sources import Source
+from tebench.data.spec import DatasetOptions
 from tebench.data.traffic import (
     GeneratedTraffic,
     RegionalTraffic,
@@ -34,34 +34,27 @@ from tebench.formats import formats
 from tebench.formats.fields import chosen_columns, require_chosen_columns
 from tebench.formats.matrices import in_the_capacities_unit
 from tebench.formats.node_link import from_networkx
+from tebench.formats.options import ReadingOptions
 from tebench.formats.text import FileError, Reading
 from tebench.network.finding import PATH_SETS, path_set_name
+from tebench.system.specs import keywords_of
 
 FilePath = str | os.PathLike[str]
 DYNAMIC_PREFIX = "dyn:"
 BURST_CHANCE = 0.01
 _CHOICES = re.compile(
-    rf"(?P<name>.+?)(?P<one_way>\+one-way)?(\+(?P<path_set>{'|'.join(PATH_SETS)}))?"
+    rf"(?P<topo>.+?)(?P<both_ways>\+one-way)?(\+(?P<path_set>{'|'.join(PATH_SETS)}))?"
     r"(\+k(?P<k>\d{1,9}))?(\+load(?P<load>\d+(\.\d+)?(e[+-]\d+)?))?"
 )
-"""A dataset's name records the choices made of it, and loads with them again."""
+"""As an argument, ``KDL+balanced+k8`` is short for those options."""
 
 
+@keywords_of(DatasetOptions)
 def load_dataset(
     topo: "FilePath | nx.Graph",
     traffic: FilePath | np.ndarray | None = None,
     paths: FilePath | None = None,
-    *,
-    k: int | None = None,
-    path_set: str | None = None,
-    load: float | None = None,
-    objective: str | None = None,
-    default_capacity: float | str | None = None,
-    directed: bool | None = None,
-    decimal: str | None = None,
-    day_first: bool | None = None,
-    both_ways: bool | None = None,
-    columns: Mapping[str, str | Sequence[str]] | None = None,
+    **keywords: Any,
 ) -> Dataset:
     """Load a dataset by name in any letter case, or from a file, a folder or a networkx graph.
 
@@ -69,54 +62,48 @@ def load_dataset(
         topo: a name, ``dyn:`` and a name, a topology file, a card, a project folder or a graph.
         traffic: a file, a folder or ``[T, N, N]`` matrices, in place of the dataset's own.
         paths: a tunnels file, in place of the ``k`` paths of the path set.
-        path_set: ``shortest``, ``disjoint`` or ``balanced``.
-        load: scale the trace until the mean training matrix has this optimal MLU.
-        objective: ``mlu`` or ``flow``.
-        default_capacity: for links whose file gives none.
-        directed: whether a listed link is one direction only, whatever the file says.
-        decimal: ``"."`` or ``","``, for tables whose numbers could be read either way.
-        day_first: whether 01/02/2024 is in February, for tables that leave it open.
-        both_ways: whether traffic that lists each pair once is sent back too.
-        columns: ``{role: name}``, for fields whose meaning a file leaves open.
+        keywords: the commands' options of the same names; ``columns`` is ``{role: name}``.
     """
+    file = Path("matrices") if isinstance(traffic, np.ndarray) else traffic
+    options = DatasetOptions.of(traffic=file, paths=paths, **keywords)
     if isinstance(topo, str) and (named := _CHOICES.fullmatch(topo)) and not os.path.exists(topo):
-        topo, path_set = named["name"], path_set or named["path_set"]
-        k = int(named["k"]) if k is None and named["k"] else k
-        load = float(named["load"]) if load is None and named["load"] else load
-        both_ways = False if named["one_way"] else both_ways
-    reading = Reading(default_capacity, directed, decimal, day_first, both_ways)
-    reading.columns = chosen_columns(columns)
+        implied: dict[str, Any] = named.groupdict() | {"both_ways": named["both_ways"] and False}
+        topo = implied.pop("topo")
+        options = DatasetOptions.of(**implied | options.stated())
+    reading = Reading(options, chosen_columns(options.columns))
     if isinstance(topo, str) and topo.lower().startswith(DYNAMIC_PREFIX):
         source = find_source(topo[len(DYNAMIC_PREFIX) :], reading)
         source = replace(source, name=DYNAMIC_PREFIX + source.name, cluster_count=CLUSTERS)
     else:
         source = find_source(topo, reading)
-    if source.clusters and (traffic is not None or paths or k is not None or path_set):
+    if source.clusters and options.stated().keys() & {"traffic", "paths", "k", "path_set"}:
         raise TebenchError(f"{source.name} brings its own traffic and pairs. Give --topo alone.")
+    files = {key: v.resolve().name for key, v in options if isinstance(v, Path)}
+    spec = {"topo": source.name, **options.stated(), **files}
     if traffic is not None:
         reading.lists_fields, reading.first_test = True, None
         matrices = formats.read_traffic(traffic, source.topology, reading)
         if not isinstance(traffic, np.ndarray):
             matrices = in_the_capacities_unit(matrices, source.topology, reading)
-        label = "matrices" if isinstance(traffic, np.ndarray) else Path(traffic).resolve().name
         source = replace(source, traffic=StoredTraffic(matrices), traffic_kind="user's")
-        source = replace(source, name=f"{source.name}+{label}", first_test=reading.first_test)
+        source = replace(
+            source, name=f"{source.name}+{spec['traffic']}", first_test=reading.first_test
+        )
     require_chosen_columns(reading)
-    if both_ways and isinstance(source.traffic, StoredTraffic):
+    if options.both_ways and isinstance(source.traffic, StoredTraffic):
         source = replace(source, name=f"{source.name}+both-ways")
-    source = _with_paths(_in_its_directions(source, reading), paths, path_set, k)
-    if load is not None and load != source.load:
-        if not 0 < load < math.inf:
-            raise TebenchError(f"The load must be a number above 0, such as 2, and not {load}.")
-        source = replace(source, name=f"{source.name}+load{load:.12g}", load=float(load))
-    return assemble(replace(source, objective=objective or source.objective), reading)
+    source = _with_paths(
+        _in_its_directions(source, reading), options.paths, options.path_set, options.k
+    )
+    if options.load and options.load != source.load:
+        source = replace(source, name=f"{source.name}+load{options.load:.12g}", load=options.load)
+    source = replace(source, objective=options.objective or source.objective)
+    return replace(assemble(source, reading), spec=spec)
 
 
 def _with_paths(
     source: Source, tunnels: FilePath | None, path_set: str | None, k: int | None
 ) -> Source:
-    if k is not None and k < 1:
-        raise TebenchError(f"A pair needs at least one path, and k is {k}. Choose 1 or more.")
     if tunnels and path_set:
         raise TebenchError("--paths and --path-set both choose the paths. Give one of them.")
     if tunnels:
@@ -134,14 +121,14 @@ def _in_its_directions(source: Source, reading: Reading) -> Source:
     if not isinstance(source.traffic, StoredTraffic):
         return source
     once = lists_pairs_once(source.traffic.matrices)
-    if reading.both_ways and not once:
+    if reading.options.both_ways and not once:
         raise TebenchError(
             "The traffic already has pairs with demand in both directions, which sending it back "
             "would double. Leave out --both-ways."
         )
-    if reading.both_ways:
+    if reading.options.both_ways:
         return replace(source, traffic=StoredTraffic(sent_both_ways(source.traffic.matrices)))
-    if once and reading.both_ways is None and reading.demands_may_be_undirected:
+    if once and reading.options.both_ways is None and reading.demands_may_be_undirected:
         reading.note(
             "The demands list each pair in one direction only, and are routed that way. If each "
             "stands for both directions, as is usual in SNDlib, add --both-ways; --one-way "
@@ -159,7 +146,7 @@ def find_source(topo: "FilePath | nx.Graph", reading: Reading) -> Source:
             reading.lists_fields = False
             return _from_built_in_card(card, reading)
         if key := embedded.find_key(topo):
-            if reading.directed:
+            if reading.options.directed:
                 raise TebenchError(f"The links of {key} run both ways. Leave out --directed.")
             return _from_topohub(key, reading)
     path = Path(topo).expanduser()
@@ -177,7 +164,7 @@ def find_source(topo: "FilePath | nx.Graph", reading: Reading) -> Source:
 
 
 def _from_built_in_card(card: Card, reading: Reading) -> Source:
-    asked, source = reading.directed, _from_card(card, Path(), reading)
+    asked, source = reading.options.directed, _from_card(card, Path(), reading)
     if asked is not None:
         usual = _from_card(card, Path(), Reading()).topology
         if not np.array_equal(usual.capacity, source.topology.capacity):
@@ -189,7 +176,7 @@ def _from_built_in_card(card: Card, reading: Reading) -> Source:
 def _from_topohub(key: str, reading: Reading) -> Source:
     (topology, matrix), name = embedded.read_topohub(key), key
     if matrix is not None and lists_pairs_once(matrix):
-        if reading.both_ways is False:
+        if reading.options.both_ways is False:
             name += "+one-way"
         else:
             matrix = sent_both_ways(matrix)  # As topohub routes it.
@@ -202,9 +189,8 @@ def _from_topohub(key: str, reading: Reading) -> Source:
 def _from_card(card: Card, folder: Path, reading: Reading) -> Source:
     files = fetch_all(card) if card.download else _local_files(card, folder)
     graph = card.graph
-    reading.fall_back_on(default_capacity=graph.default_capacity, directed=graph.directed)
-    reading.fall_back_on(decimal=card.traffic.decimal, day_first=card.traffic.day_first)
-    reading.fall_back_on(both_ways=card.traffic.both_ways)
+    answers = graph.stated(ReadingOptions) | card.traffic.stated(ReadingOptions)
+    reading.options = ReadingOptions(**answers | reading.options.stated(ReadingOptions))
     reading.columns = chosen_columns(card.columns) | reading.columns
     if graph.file:
         topology = formats.read_topology(files[graph.file], reading)

@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -25,8 +25,9 @@ from tebench.methods.registry import NamedMethod, describe
 from tebench.network.problem import Problem
 from tebench.objectives import MLU, find_objective
 from tebench.records.models import ModelInfo, SavedModel
-from tebench.running.request import Plan, Request, validated_options
-from tebench.running.runner import Run
+from tebench.running.preparing import prepare
+from tebench.running.runner import score_again
+from tebench.running.spec import RunSpec
 from tebench.scenarios.catalogue import apply_scenario
 from tebench.scenarios.predictors import EXACT
 from tebench.training.building import build_method
@@ -63,21 +64,21 @@ def _network(nodes: int, with_stub: bool, objective: str) -> Dataset:
 
 
 class _Bench:
-    """One method under one predictor. Each public method is a check, and its docstring the fix."""
+    """One method under one predictor. Its public methods are the checks, in order, and their
+    docstrings the fixes."""
 
     def __init__(
         self, named: NamedMethod, settings: dict[str, str], predictor: str, objective: str
     ) -> None:
-        self.named, self.settings, self.supports = named, settings, named.kind.supports
-        self.network = partial(_network, objective=objective)
-        self.feed = Feed(self.network(6, with_stub=True), predictor, self.supports.history)
+        self.supports, self.network = named.kind.supports, partial(_network, objective=objective)
+        spec = RunSpec.of(method=named, settings=settings, predictor=predictor, no_references=True)
+        self.run = prepare(spec, self.network(6, with_stub=True))
+        self.feed = self.run.feed
 
     def _build(self, feed: Feed, seed: int = 0) -> Method:
+        run = prepare(self.run.spec, feed.dataset)
         torch.manual_seed(seed)
-        options = validated_options(
-            self.named, self.named.kind.defaults(feed.setup) | self.settings
-        )
-        return build_method(self.named.kind, options, feed)
+        return build_method(run.method.kind, run.options, feed)
 
     def _trained(self, feed: Feed | None = None) -> Method:
         feed = feed or self.feed
@@ -148,6 +149,11 @@ class _Bench:
         for scenario in ("failures:1", "failures:7"):
             self._splits(method, self._problem(apply_scenario(scenario, self.feed.dataset)))
 
+    def seeding(self) -> None:
+        """Draw random numbers from torch only, which the run's seed controls."""
+        first, second = (self._splits(self._trained(), self._problem()) for _ in range(2))
+        _expect(np.array_equal(first, second), "two runs with one seed differ")
+
     def independent_rows(self) -> None:
         """Answer each snapshot from its own row: roll, sum or normalise over no batch axis."""
         method, problem = self._trained(), self._problem()
@@ -173,19 +179,12 @@ class _Bench:
             )
             _expect(any(g.any() for g in gradients), "no parameter has a gradient")
 
-    def seeding(self) -> None:
-        """Draw random numbers from torch only, which the run's seed controls."""
-        first, second = (self._splits(self._trained(), self._problem()) for _ in range(2))
-        _expect(np.array_equal(first, second), "two runs with one seed differ")
-
     def save_and_load(self) -> None:
         """Keep what is learned in parameters or buffers, and add no noise in eval mode."""
         method, fresh = self._trained(), self._build(self.feed, seed=1)
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "model.safetensors")
-            SavedModel(
-                ModelInfo(method=self.named.name, dataset="check"), method.state_dict()
-            ).save(path)
+            SavedModel.of(ModelInfo(method="checked", dataset="check"), method).save(path)
             fresh.load_state_dict(SavedModel.load(path).weights)
         _expect_same(
             self._splits(method, self._problem()),
@@ -229,31 +228,11 @@ class _Bench:
     def whole_run(self) -> None:
         """Mend the line named. TEBENCH_TRACEBACK=1 shows the whole traceback."""
         brief = {"steps": TRAINING_STEPS, "validations": 1}
-        request = Request.of(predictor=self.feed.predictor, settings=self.settings | brief)
-        plan = replace(Plan.of(self.named.kind, request), method=self.named)
-        record = Run(plan, self.feed.dataset, references=(), timed=False).execute_among_others()
+        spec = self.run.spec.but(settings=self.run.spec.settings | brief)
+        record = score_again(prepare(spec, self.feed.dataset))
         if record.status == "not_applicable":
             raise _Skip(record.reason)
         _expect(record.status == "ok", (record.reason or "").partition(" `tebench check")[0])
-
-    def checks(self) -> list[Callable[[], None]]:
-        return [
-            self.runs,
-            self.shapes,
-            self.feasibility,
-            self.trains,
-            self.fewer_than_k_paths,
-            self.zero_demand,
-            self.failed_links,
-            self.seeding,
-            self.independent_rows,
-            self.gradients,
-            self.save_and_load,
-            self.changing_graphs,
-            self.path_order,
-            self.units,
-            self.whole_run,
-        ]
 
 
 def _expect(holds: object, otherwise: str) -> None:
@@ -274,7 +253,6 @@ def check_method(
     They run for each objective that the method declares, or for the one named. The first failure
     ends them, since most later ones would have the same cause.
     """
-    validated_options(named, settings)
     supports = named.kind.supports
     predictors = [EXACT] * supports.exact_demand + ["movavg"] * (
         supports.history or not supports.exact_demand
@@ -286,7 +264,7 @@ def check_method(
     for goal, predictor in product(objectives, predictors):
         bench = _Bench(named, settings, predictor, goal)
         variant = f", {goal}" * (goal != MLU.name) + ", predicted" * (predictor != EXACT)
-        for check in bench.checks():
+        for check in (getattr(bench, name) for name in vars(_Bench) if not name.startswith("_")):
             name = check.__name__.replace("_", " ") + variant
             try:
                 with network_unchanged(bench.feed.dataset):

@@ -9,11 +9,12 @@ import numpy as np
 from tebench.data.dataset import Dataset
 from tebench.data.loading import load_dataset
 from tebench.errors import TebenchError
-from tebench.methods.registry import installed
 from tebench.records.record import Distribution, Record, ScenarioResult
-from tebench.running.request import Plan, Request
-from tebench.running.runner import Run
+from tebench.running.preparing import prepare
+from tebench.running.runner import score_again
+from tebench.running.spec import RunSpec
 from tebench.scenarios.catalogue import worst_case_factor
+from tebench.system.plugins import installed
 
 TOLERANCE = 1e-3
 """Relative. float32 inference differs a little between processors and back ends."""
@@ -34,28 +35,27 @@ def verify(
     """A record never chooses code to run: its method must be installed, or given as a file."""
     if not record.model_file:
         return Verdict("unverified", "it has no saved model")
+    if not (model := path.parent / Path(record.model_file).name).exists():
+        return Verdict("unverified", "its model is not beside it; ours come with the repository")
     if record.method not in installed() and not method_file:
         return Verdict(
             "unverified", f"{record.method} is not installed; read its file, then pass --method"
         )
     try:
         if dataset is None or dataset.fingerprint != record.dataset_fingerprint:
-            dataset = load_dataset(record.dataset)
+            dataset = load_dataset(**record.dataset_spec or {"topo": record.dataset})
         if dataset.fingerprint != record.dataset_fingerprint:
             return Verdict("differs", f"its fingerprint is not that of {dataset.name} here")
-        request = Request.of(
+        spec = RunSpec.of(
+            **record.model_dump(include={"predictor", "objective", "seed"}),
+            method=record.method if record.method in installed() else method_file,
+            from_model=model,
             steps=0,
             batch_size=record.config.get("batch_size"),
             scenarios=list(record.scenarios),
-            predictor=record.predictor,
-            objective=record.objective,
-            seed=record.seed,
-            from_model=path.parent / Path(record.model_file).name,
+            no_references=not record.references,
         )
-        method = record.method if record.method in installed() else method_file
-        references = [name for beside in record.references.values() for name in beside]
-        run = Run(Plan.of(method, request), dataset, references, timed=False)
-        again = run.execute_among_others()
+        again = score_again(prepare(spec, dataset))
     except TebenchError as error:
         return Verdict(
             "unverified", f"{error} (--topo, --traffic and --paths give a private dataset)"

@@ -138,11 +138,11 @@ def _which_are_one_way(
 
     Only in a graph that calls itself undirected are a few reversed links parallel cables.
     """
-    if reading.directed or (declared and reading.directed is None):
-        return [reading.directed or link.directed is not False for link in links]
+    if reading.options.directed or (declared and reading.options.directed is None):
+        return [reading.options.directed or link.directed is not False for link in links]
     listed = set(ends)
     twinned = [pair[::-1] in listed for pair in ends]
-    if reading.directed is False:
+    if reading.options.directed is False:
         return twinned
     open_ = [twin for link, twin in zip(links, twinned, strict=True) if link.directed is None]
     if declared is False and not all(open_):
@@ -208,8 +208,8 @@ def _capacities(path: Path, links: Sequence[Link], reading: Reading) -> list[flo
     known = [capacity for capacity in given if capacity is not None]
     if len(known) == len(given):
         return known
-    if reading.default_capacity is not None:
-        default = quantity(reading.default_capacity, "value", Path("--default-capacity"))
+    if reading.options.default_capacity is not None:
+        default = quantity(reading.options.default_capacity, "value", Path("--default-capacity"))
         if not default:
             raise TebenchError("--default-capacity must be above zero.")
         rule = "as asked"

@@ -30,7 +30,7 @@ def read_link_list(path: Path, text: str, reading: Reading) -> Topology | None:
     ]
     names = dict.fromkeys(str(end) for link in links for end in (link.source, link.target))
     _note_near_twins(path, list(names), reading)
-    if reading.directed is None:
+    if reading.options.directed is None:
         _require_one_kind_of_line(path, links)
     return build_topology(path, list(map(Node, names)), links, reading, None, **found.traits)
 

@@ -53,7 +53,7 @@ def demands_in(
 
 def from_networkx(graph: nx.Graph, reading: Reading) -> Topology:
     path = Path("the graph")
-    if reading.directed and not graph.is_directed():
+    if reading.options.directed and not graph.is_directed():
         raise FileError(path, "is undirected, so its links have no direction. Use a DiGraph.")
     edges = ((0, data | {"source": a, "target": b}) for a, b, data in graph.edges(data=True))
     links, traits = links_of_objects(path, edges, reading)

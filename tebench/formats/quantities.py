@@ -118,8 +118,8 @@ def decimal_mark(
     cells: Sequence[str], lines: Sequence[int], delimiter: str, path: Path, reading: Reading
 ) -> str:
     """The mark that these cells prove, or that the delimiter implies. Otherwise, ask."""
-    if reading.decimal:
-        return reading.decimal
+    if reading.options.decimal:
+        return reading.options.decimal
     undecided = None
     for cell, line in zip(cells, lines, strict=True):
         match = ("," in cell or "." in cell) and _NUMBER.fullmatch(cell)

@@ -102,7 +102,7 @@ def topology_of(path: Path, network: Network, reading: Reading) -> Topology:
         installed, *modules = (
             quantity(x, "capacity", path, cable.line) for x in (cable.installed, *cable.modules)
         )
-        if not installed and modules and reading.default_capacity is None:
+        if not installed and modules and reading.options.default_capacity is None:
             rule = "each gets its largest purchasable module (--default-capacity sets another)"
             reading.note(f"{path.name}: some links have no installed capacity; {rule}.")
             installed = max(modules)

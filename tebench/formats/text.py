@@ -9,6 +9,7 @@ from pathlib import Path
 
 from tebench.errors import TebenchError
 from tebench.formats.limits import MOST_FILE_BYTES
+from tebench.formats.options import ReadingOptions
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -26,7 +27,7 @@ class FileError(TebenchError):
 
 @dataclass
 class Reading:
-    """The user's answers to what a file can leave open, and notes on what was assumed.
+    """The user's ``options``, and what the readers of one dataset have found and assumed.
 
     Attributes:
         columns: for a role, the names of the fields that the user chose for it.
@@ -35,23 +36,15 @@ class Reading:
         first_test: where the traffic's own part named ``test`` begins.
     """
 
-    default_capacity: float | str | None = None
-    directed: bool | None = None
-    decimal: str | None = None
-    day_first: bool | None = None
-    both_ways: bool | None = None
+    options: ReadingOptions = field(default_factory=ReadingOptions)
+    columns: dict[str, tuple[str, ...]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     demands_may_be_undirected: bool = False
-    columns: dict[str, tuple[str, ...]] = field(default_factory=dict)
     roles_found: set[str] = field(default_factory=set)
     lists_fields: bool = True
     first_test: int | None = None
     capacity_unit: str = ""
     demands_in_bits: bool = False
-
-    def __post_init__(self) -> None:
-        if self.decimal not in (None, ".", ","):
-            raise TebenchError(f"The decimal mark is '.' or ',', not '{self.decimal}'.")
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -61,12 +54,6 @@ class Reading:
         """Say it of the first file only, since a folder may hold thousands alike."""
         if not any(note.endswith(f": {text}") for note in self.notes):
             self.note(f"{path.name}: {text}")
-
-    def fall_back_on(self, **answers: object) -> None:
-        """Take a card's answers where the user gave none."""
-        for question, answer in answers.items():
-            if getattr(self, question) is None:
-                setattr(self, question, answer)
 
 
 def read_bytes(path: Path, most_bytes: int = MOST_FILE_BYTES) -> bytes:

@@ -103,7 +103,7 @@ def _ranks(labels: Sequence[str], keys: Sequence[Any]) -> dict[str, int]:
 def _possible_day_orders(
     path: Path, first_lines: Mapping[str, int], reading: Reading
 ) -> list[bool]:
-    possible = {True, False} if reading.day_first is None else {reading.day_first}
+    possible = {True, False} if reading.options.day_first is None else {reading.options.day_first}
     for label, line in first_lines.items():
         if match := _DAY_OR_MONTH.search(label):
             possible -= {True} if int(match[3]) > 12 else set()

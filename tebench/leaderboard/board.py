@@ -1,19 +1,22 @@
 """Groups records into tables, and the tables into tracks that are never pooled."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import pandas as pd
+
 from tebench.errors import TebenchError, unknown_name
-from tebench.leaderboard.costs import machine_of
-from tebench.leaderboard.entrants import Name, names_of, task_of
+from tebench.leaderboard.entrants import Name, names_of
 from tebench.leaderboard.ranking import Ranking, Standing, rank
-from tebench.leaderboard.rows import MISSING
-from tebench.leaderboard.tables import TRACKS, Table, reference_names, table_of, track_of
+from tebench.leaderboard.rows import MISSING, machine_of
+from tebench.leaderboard.tables import TRACKS, Table, table_of, track_of
+from tebench.leaderboard.tidy import pivot, tidy
 from tebench.objectives import Objective
-from tebench.records.record import DEMAND_BLIND, Record
+from tebench.records.record import DEMAND_BLIND, Record, Task
 from tebench.scenarios.catalogue import BASE
+from tebench.system.plugins import REFERENCES, installed
 
 
 @dataclass(frozen=True)
@@ -30,20 +33,19 @@ class Selection:
         known = [name for r in records for name in (r.method, *r.references.get(BASE, ()))]
         is_method = _matcher("method", self.methods, known)
         kept = [r for r in records if in_track(track_of(r)) and any(map(on_dataset, _names(r)))]
-        tasks = {task_of(record) for record in kept if is_method(record.method)}
+        tasks = {record.task for record in kept if is_method(record.method)}
         if records and not tasks:
             raise TebenchError("No record fits all of these filters. Leave one out.")
-        references = reference_names()
+        references = installed(REFERENCES)
         return [
             record
             for record in kept
-            if task_of(record) in tasks
-            and (is_method(record.method) or record.method in references)
+            if record.task in tasks and (is_method(record.method) or record.method in references)
         ]
 
 
 def _names(record: Record) -> tuple[str, str]:
-    """A dataset answers to its name with and without the choices made of it, such as +load2."""
+    """A dataset answers to its label, and to that label without its choices, such as +load2."""
     return record.dataset, record.dataset.partition("+")[0]
 
 
@@ -58,10 +60,12 @@ def _matcher(kind: str, wanted: Sequence[str], known: Iterable[str]) -> Callable
 
 @dataclass
 class Track:
-    """``tasks`` are its tables in the scenario that is summarised and ranked."""
+    """``tasks`` are its tables in the chosen scenario, and ``rows`` theirs by entrant and task."""
 
     name: str
     tasks: list[Table]
+    rows: pd.DataFrame
+    declared: Collection[Task]
 
     @property
     def title(self) -> str:
@@ -74,25 +78,28 @@ class Track:
 
     @cached_property
     def ranking(self) -> Ranking:
-        return rank(self.tasks)
+        return rank(self.tasks, self.rows, self.declared)
 
     @cached_property
-    def entrants(self) -> list[Name]:
+    def summary(self) -> pd.DataFrame:
         """The ranked in order, then the others by their own tasks' scores, then the references."""
         places = {standing.name: n for n, standing in enumerate(self.ranking.standings)}
-        entered: dict[Name, Standing] = {}
-        for row in (row for task in self.tasks for row in task.rows):
-            entered.setdefault(row.name, Standing(row.name, [])).rows.append(row)
-        return sorted(
-            (name for name, own in entered.items() if _is_worth_a_row(own)),
-            key=lambda name: (
-                entered[name].is_reference,
-                places.get(name, len(places)),
-                entered[name].score is None,
-                entered[name].order()[1],
-                name,
+        entrants = filter(_is_worth_a_row, map(Standing, self.rows.to_numpy().tolist()))
+        ordered = sorted(
+            entrants,
+            key=lambda s: (
+                s.is_reference,
+                places.get(s.name, len(places)),
+                not s.score,
+                s.order()[1],
+                s.name,
             ),
         )
+        return self.rows.loc[[str(entrant.name) for entrant in ordered]]
+
+    @property
+    def entrants(self) -> list[Name]:
+        return [row.name for row in self.summary.iloc[:, 0]]
 
 
 def _is_worth_a_row(entrant: Standing) -> bool:
@@ -103,14 +110,18 @@ def _is_worth_a_row(entrant: Standing) -> bool:
 
 @dataclass
 class Board:
+    lines: pd.DataFrame
     tables: list[Table]
     tracks: list[Track]
 
 
 def build_board(
-    records: Sequence[Record], hardware: str | None = None, scenario: str = BASE
+    records: Sequence[Record],
+    hardware: str | None = None,
+    scenario: str = BASE,
+    ranked: Collection[Task] = (),
 ) -> Board:
-    """``hardware`` picks whose costs to show; by default, each table's commonest machine's."""
+    """``hardware`` picks whose costs to show, and ``ranked`` is what suites have declared."""
     records = _without_trials(records)
     machines = sorted({machine_of(record) for record in records})
     if hardware and not any(hardware.lower() in machine.lower() for machine in machines):
@@ -120,7 +131,7 @@ def build_board(
     for name, record in zip(names_of(records), records, strict=True):
         methods[track_of(record)].add(record.method)
         for asked in {BASE, *record.scenarios_asked, *record.scenarios}:
-            groups[track_of(record), *task_of(record), asked].append((name, record))
+            groups[track_of(record), *record.task, asked].append((name, record))
     tables = [table_of(group, key[-1], methods[key[0]], hardware) for key, group in groups.items()]
     tables.sort(key=_place)
     if scenario not in (scenarios := sorted({table.scenario for table in tables})):
@@ -128,7 +139,11 @@ def build_board(
     tasks = {n: [t for t in tables if (t.track, t.scenario) == (n, scenario)] for n in TRACKS}
     for own in tasks.values():
         _add_headings(own)
-    return Board(tables, [Track(name, own) for name, own in tasks.items() if own])
+    lines = tidy(tables)
+    rows = dict(iter(lines[lines["scenario"] == scenario].groupby("track")))
+    return Board(
+        lines, tables, [Track(n, own, pivot(rows[n]), ranked) for n, own in tasks.items() if own]
+    )
 
 
 def _without_trials(records: Sequence[Record]) -> list[Record]:

@@ -3,12 +3,12 @@
 import colorsys
 import functools
 import warnings
-from importlib.metadata import entry_points
 from typing import Annotated
 
 from pydantic import BaseModel, Field
 
 from tebench.system.figures import MARKERS
+from tebench.system.plugins import CREDITS, installed
 from tebench.system.storage import digest
 
 
@@ -37,8 +37,7 @@ def _look_of(method: str) -> dict[str, str]:
 @functools.cache
 def _declared() -> dict[str, Credit]:
     credits: dict[str, Credit] = {}
-    points = entry_points(group="tebench.credits")
-    for point in sorted(points, key=lambda p: bool(p.dist and p.dist.name == "tebench")):
+    for point in installed(CREDITS).values():
         try:
             credits |= {name: Credit(**_look_of(name) | own) for name, own in point.load().items()}
         except Exception as error:  # A plugin's mistake must not cost the tables.

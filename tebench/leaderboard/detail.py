@@ -38,7 +38,7 @@ def _cells(row: Row, table: Table) -> list[Cell]:
         mean, (memory,) = Cell(MEAN.show(row.mean) + interval, row.mean, is_best), figures("memory")
     else:
         mean = Cell(row.status.replace("_", " "))
-        memory = figure_cell(row.costs.peak_memory_bytes, lambda n: f"{format_bytes(n)} (estimate)")
+        memory = figure_cell(row.peak_memory_bytes, lambda n: f"{format_bytes(n)} (estimate)")
     return [
         name_cell(row.name, is_best),
         mean,
@@ -48,7 +48,7 @@ def _cells(row: Row, table: Table) -> list[Cell]:
         Cell(row.stopped_by),
         figure_cell(row.batch_size, str),
         *figures("training"),
-        _arrival(row.costs.time_to_performance.get(table.target or "")),
+        _arrival(row.time_to_performance.get(table.target or "")),
         memory,
         *figures("inference", "warm-inference", "parameters"),
         Cell("; ".join(filter(None, [row.mark, "reference" * row.is_reference, *row.notes]))),

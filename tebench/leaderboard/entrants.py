@@ -23,10 +23,6 @@ class Name(NamedTuple):
         return Name(self.method, (*self.details, *filter(None, details)))
 
 
-def task_of(record: Record) -> tuple[str, str, str]:
-    return record.dataset_fingerprint, record.objective, record.predictor
-
-
 def as_settings(values: Mapping[str, Any]) -> list[str]:
     return [
         f"{key}={value:g}" if isinstance(value, float) else f"{key}={value}"
@@ -68,27 +64,42 @@ def _told_apart(plain: Name, family: list[Record]) -> list[Name]:
     settings = [set(own_settings(record)) for record in family]
     common = set.intersection(*settings)
     names = [plain.plus(*sorted(own - common)) for own in settings]
-    identities = list(map(_all_but_the_seed, family))
-    for describe in _DIFFERENCES:
+    identities = _identities(family)
+    differences = [list(map(describe, family)) for describe in _DIFFERENCES]
+    for words in (*differences, [f"run {identity[:4]}" for identity in identities]):
         seen: dict[tuple, dict[str, str]] = defaultdict(dict)
-        for name, record, identity in zip(names, family, identities, strict=True):
-            seen[name, task_of(record)][identity] = describe(record)
-        unclear = {name for (name, _), words in seen.items() if len(set(words.values())) > 1}
-        names = [
-            name.plus(describe(record)) if name in unclear else name
-            for name, record in zip(names, family, strict=True)
-        ]
+        for name, record, identity, word in zip(names, family, identities, words, strict=True):
+            seen[name, record.task][identity] = word
+        unclear = {name for (name, _), said in seen.items() if len(set(said.values())) > 1}
+        names = [n.plus(word) if n in unclear else n for n, word in zip(names, words, strict=True)]
     return names
 
 
-def _all_but_the_seed(record: Record) -> str:
-    """A limit on training makes no difference to a run that takes no step."""
-    is_untrained = record.status == "ok" and record.steps_taken == 0
-    ignored = (*record.searched, *["steps"] * is_untrained)
-    config = {key: value for key, value in record.config.items() if key not in ignored}
-    tuning = record.tuning and (record.tuning.trials, record.tuning.on)
-    limits = () if is_untrained else (record.time_budget, record.converge)
-    return digest(record.method_code, *limits, tuning, json.dumps(config, sort_keys=True))
+def _identities(family: list[Record]) -> list[str]:
+    """For each record, a digest of all but its seed.
+
+    Models trained elsewhere are one method's seeds, unless two of them claim the same seed. An
+    option that a revision gained keeps its behaviour, and so tells no two records apart.
+    """
+    models = {(record.task, record.seed, record.weights_digest) for record in family}
+    share_a_seed = len(models) > len({model[:2] for model in models})
+    gained: dict[tuple, set[str]] = defaultdict(set)
+    for record in (record for record in family if record.revision is not None):
+        first = next(other for other in family if other.identity == record.identity)
+        gained[record.identity] |= record.config.keys() ^ first.config.keys()
+
+    def identity(record: Record) -> str:
+        is_untrained = record.status == "ok" and record.steps_taken == 0
+        ignored = (gained[record.identity] - record.settings.keys()) | (
+            {"steps"} if is_untrained else set()
+        )
+        config = {key: value for key, value in record.config.items() if key not in ignored}
+        tuning = record.tuning and (record.tuning.trials, record.tuning.on)
+        limits = () if is_untrained else (record.time_budget, record.converge)
+        weights = record.weights_digest if record.training_observed or share_a_seed else None
+        return digest(record.identity, weights, *limits, tuning, json.dumps(config, sort_keys=True))
+
+    return list(map(identity, family))
 
 
 def _length(record: Record) -> str:
@@ -102,7 +113,8 @@ def _length(record: Record) -> str:
 _DIFFERENCES: tuple[Callable[[Record], str], ...] = (
     _length,
     lambda record: "tuned" if record.searched else "untuned",
-    lambda record: f"code {record.method_code[:6]}",
+    lambda r: f"code {r.method_code[:6]}" if r.revision is None else f"revision {r.revision}",
+    lambda record: f"protocol {record.protocol}",
+    lambda record: f"weights {record.weights_digest[:6]}" if record.weights_digest else "",
     lambda record: f"batch {record.config.get('batch_size')}",
-    lambda record: f"run {_all_but_the_seed(record)[:4]}",
 )

@@ -1,6 +1,7 @@
 """The figures of which a summary can show one."""
 
 from collections.abc import Callable
+from functools import partial
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -27,11 +28,10 @@ class Metric(NamedTuple):
 
     @property
     def depends_on_hardware(self) -> bool:
-        return self.place.startswith("costs.")
+        return self.place.endswith(("_seconds", "_bytes"))
 
 
-def _cost(field: str, words: str, show: Callable[[float], str]) -> Metric:
-    return Metric(f"costs.{field}", words, show, is_cost=True)
+_cost = partial(Metric, is_cost=True)
 
 
 METRICS = {
@@ -51,15 +51,13 @@ METRICS = {
     "training": _cost("train_seconds", "Training time", format_seconds),
     "memory": _cost("peak_memory_bytes", "Peak memory", format_bytes),
     "tensor-memory": _cost("tensor_memory_bytes", "Tensor memory of a training step", format_bytes),
-    "steps": Metric("steps", "Training steps", "{:,.0f}".format, is_cost=True),
-    "parameters": Metric("parameters", "Parameters", "{:,.0f}".format, is_cost=True),
+    "steps": _cost("steps", "Training steps", "{:,.0f}".format),
+    "parameters": _cost("parameters", "Parameters", "{:,.0f}".format),
 }
 MEAN = METRICS["mean"]
 
 
 def find_metric(name: str) -> Metric:
-    """By its own name, or by that of its field in a record."""
-    by_field = {metric.place.rpartition(".")[2]: metric for metric in METRICS.values()}
-    if found := (by_field | METRICS).get(name.lower()):
-        return found
-    raise unknown_name("metric", name, METRICS)
+    if name.lower() not in METRICS:
+        raise unknown_name("metric", name, METRICS)
+    return METRICS[name.lower()]

@@ -5,7 +5,6 @@ from itertools import pairwise
 
 from tebench.leaderboard import bootstrap
 from tebench.leaderboard.board import Track
-from tebench.leaderboard.entrants import Name
 from tebench.leaderboard.grid import Cell, Grid, figure_cell, name_cell
 from tebench.leaderboard.metrics import MEAN, Metric
 from tebench.leaderboard.ranking import Standing, Tally
@@ -19,14 +18,14 @@ NO_SCORE = {"missing": "not run", "not_applicable": "n/a", "out_of_memory": "too
 
 def summary(track: Track, metric: Metric = MEAN) -> Grid:
     headers = [task.heading + SOLVED_MARK * task.is_nearly_solved for task in track.tasks]
-    columns = [_column(task, track.entrants, metric) for task in track.tasks]
+    columns = [_column(task, list(track.summary[task.heading]), metric) for task in track.tasks]
     rows = [
         [name_cell(name), *cells] for name, *cells in zip(track.entrants, *columns, strict=True)
     ]
     return Grid(track.title, _summary_caption(track, metric), ["Method", *headers], rows)
 
 
-def _column(task: Table, entrants: list[Name], metric: Metric) -> list[Cell]:
+def _column(task: Table, rows: list[Row], metric: Metric) -> list[Cell]:
     contending = [metric.of(row) for row in task.rows if not row.is_reference]
     sign = metric.sign(task.objective)
     best = min((v for v in contending if v is not None), key=lambda v: sign * v, default=None)
@@ -38,7 +37,7 @@ def _column(task: Table, entrants: list[Name], metric: Metric) -> list[Cell]:
         marks = UNCONVERGED_MARK * row.is_unconverged + PARTIAL_MARK * bool(row.unfinished_seeds)
         return Cell(metric.show(value) + marks, value, is_best and not row.is_reference)
 
-    return [cell(task.row(name)) for name in entrants]
+    return list(map(cell, rows))
 
 
 def _summary_caption(track: Track, metric: Metric) -> str:
@@ -131,11 +130,13 @@ def _ranking_caption(track: Track) -> str:
     ranked = track.ranking.tasks
     solved = [task for task in track.tasks if task.is_nearly_solved]
     apart = [task for task in track.tasks if task not in ranked and task not in solved]
+    is_declared = any(task.task in track.declared for task in ranked)
+    why = "as the suite declares" if is_declared else "since not every method ran them"
     mean = f"The score is the geometric mean of mean normalized {track.objective.title}"
     sentences = [
         f"{mean} over: {headings(ranked)}." if ranked else "No task is left to rank on.",
         f"Left out as nearly solved: {headings(solved)}." * bool(solved),
-        f"Left out, since not all the ranked methods ran them: {headings(apart)}." * bool(apart),
+        f"Left out, {why}: {headings(apart)}." * bool(apart),
     ]
     return " ".join(filter(None, sentences))
 

@@ -93,9 +93,9 @@ def _plotted(table: Table) -> list[dict[str, Any]]:
             "metric": f"normalized {table.objective.title}",
             "sign": table.objective.sign,
             "scores": {name: short(value) for name, value in row.scores},
-            "curve": [list(map(short, point)) for point in row.costs.curve],
-            "inference": short(row.costs.inference_seconds),
-            "memory": short(row.costs.peak_memory_bytes and row.costs.peak_memory_bytes / 2**20),
+            "curve": [list(map(short, point)) for point in row.curve],
+            "inference": short(row.inference_seconds),
+            "memory": short(row.peak_memory_bytes and row.peak_memory_bytes / 2**20),
         }
         for row in table.rows
         if row.scores

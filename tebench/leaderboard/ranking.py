@@ -2,16 +2,19 @@
 
 import statistics
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
-from itertools import product
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from tebench.leaderboard import bootstrap
 from tebench.leaderboard.entrants import Name
 from tebench.leaderboard.rows import Row
 from tebench.leaderboard.tables import Table
+from tebench.records.record import Task
 
 
 class Tally(NamedTuple):
@@ -24,13 +27,16 @@ class Tally(NamedTuple):
 class Standing:
     """An entrant's rows in the ranked tasks."""
 
-    name: Name
     rows: list[Row]
     place: int = 0
 
     @property
+    def name(self) -> Name:
+        return self.rows[0].name
+
+    @property
     def is_reference(self) -> bool:
-        return self.rows[0].is_reference
+        return any(row.is_reference for row in self.rows)
 
     @property
     def failed(self) -> int:
@@ -56,7 +62,7 @@ class Standing:
 
     def order(self, places: int | None = None) -> tuple[int, float]:
         """It improves with every task's mean, so an entrant that is better on all comes first."""
-        loss = self.rows[0].objective.sign * (self.score or 0)
+        loss = min(row.objective.sign for row in self.rows) * (self.score or 0)
         return self.failed, loss if places is None else round(loss, places)
 
 
@@ -77,50 +83,35 @@ class Ranking:
         )
 
 
-def rank(tasks: list[Table]) -> Ranking:
-    """``tasks`` are one track's, in one scenario."""
+def rank(tasks: list[Table], rows: pd.DataFrame, declared: Collection[Task]) -> Ranking:
+    """Over the ``declared`` among one track's tasks, or else those that all its methods ran."""
     open_tasks = [task for task in tasks if not task.is_nearly_solved]
-    ran: dict[Name, frozenset[Table]] = {
-        row.name: frozenset(task for task in open_tasks if task.row(row.name).ran)
-        for table in tasks
-        for row in table.rows
-        if row.ran
+    open_rows = rows[[task.heading for task in open_tasks]]
+    entered = {
+        own[0].name: own for own in open_rows.to_numpy().tolist() if any(row.ran for row in own)
     }
-    references = {row.name for task in tasks for row in task.rows if row.is_reference}
-    entered = [own for name, own in ran.items() if name not in references] or list(ran.values())
-    common = _fullest(entered, open_tasks)
-    ranked = {name: [task.row(name) for task in common] for name in ran if set(common) <= ran[name]}
-    standings = _placed([Standing(*entry) for entry in ranked.items()]) if common else []
-    lacking = {name: [task for task in common if task not in ran[name]] for name in sorted(ran)}
+    methods = [
+        own for own in entered.values() if not Standing(own).is_reference
+    ] or entered.values()
+    common = [place for place, task in enumerate(open_tasks) if task.task in declared] or [
+        place for place in range(len(open_tasks)) if all(own[place].ran for own in methods)
+    ]
+    lacking = {
+        name: [open_tasks[n] for n in common if not own[n].ran] for name, own in entered.items()
+    }
+    ranked = [
+        Standing([own[n] for n in common]) for name, own in entered.items() if not lacking[name]
+    ]
     meetings = {
-        (one, other): _tally([task.row(one).against(task.row(other)) for task in open_tasks])
-        for one, other in product(ran, ran)
-        if one != other
+        (one, other): _tally(list(map(Row.against, entered[one], entered[other])))
+        for one, other in permutations(entered, 2)
     }
     return Ranking(
-        common,
-        standings,
+        [open_tasks[place] for place in common],
+        _placed(ranked) if common else [],
         {name: missed for name, missed in lacking.items() if missed},
         {pair: tally for pair, tally in meetings.items() if any(tally)},
     )
-
-
-def _fullest(entered: list[frozenset[Table]], tasks: list[Table]) -> list[Table]:
-    """The tasks on which the entrants that ran them all meet most often.
-
-    So neither one entrant with few tasks nor one task with few entrants empties the ranking.
-    """
-    candidates: set[frozenset[Table]] = set()
-    for own in entered:
-        candidates |= {own, *(own & other for other in candidates)}
-
-    def worth(candidate: frozenset[Table]) -> tuple[int, int, list[bool]]:
-        entrants = sum(candidate <= own for own in entered)
-        meetings = entrants * (entrants - 1) * len(candidate)
-        return meetings, len(candidate), [task in candidate for task in tasks]
-
-    best = max(candidates, key=worth, default=frozenset())
-    return [task for task in tasks if task in best]
 
 
 def _placed(standings: list[Standing]) -> list[Standing]:

@@ -2,16 +2,15 @@
 
 import math
 import statistics
-from collections import Counter, defaultdict
-from collections.abc import Iterable
+import warnings
+from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from scipy.stats import t as student
+from scipy.special import stdtrit
 
 from tebench.leaderboard import bootstrap
-from tebench.leaderboard.costs import Costs, costs_of, machine_of
 from tebench.leaderboard.credits import credit_of
 from tebench.leaderboard.entrants import Name, as_settings, own_settings
 from tebench.objectives import MLU, OBJECTIVES, Objective
@@ -20,6 +19,7 @@ from tebench.records.record import Distribution, Record
 MISSING = "missing"
 DID_NOT_RUN = (MISSING, "not_applicable", "interrupted", "out_of_memory")
 UNKNOWN = "not recorded"
+COSTS = ("peak_memory_bytes", "tensor_memory_bytes", "inference_seconds", "warm_inference_seconds")
 
 
 @dataclass(eq=False)
@@ -31,6 +31,7 @@ class Row:
         per_snapshot: ``[seeds, T]``.
         settings: those that the user chose and that the name does not show.
         endings: how many seeds' training ended in each way; empty if nothing was trained.
+        timed_seeds: those that trained with the machine alone, and so have training times.
     """
 
     name: Name
@@ -50,7 +51,14 @@ class Row:
     endings: Counter[str] = field(default_factory=Counter)
     batch_size: int | None = None
     parameters: int | None = None
-    costs: Costs = field(default_factory=Costs)
+    peak_memory_bytes: float | None = None
+    tensor_memory_bytes: float | None = None
+    inference_seconds: float | None = None
+    warm_inference_seconds: float | None = None
+    train_seconds: float | None = None
+    timed_seeds: list[int] = field(default_factory=list)
+    time_to_performance: dict[str, float] = field(default_factory=dict)
+    curve: list[tuple[float, float]] = field(default_factory=list)
     settings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -108,28 +116,30 @@ def shown_name(name: Name) -> Name:
     return Name(name.method, ("ours", *name.details)) if credit_of(name.method).ours else name
 
 
-def row_of(name: Name, records: Iterable[Record], scenario: str, machine: str) -> Row:
-    """Of a grid's settings, the best by validation."""
-    choices: dict[str, dict[int, Record]] = defaultdict(dict)
-    for record in sorted(records, key=lambda record: record.status == "ok"):
-        choice = ", ".join(as_settings({key: record.config.get(key) for key in record.searched}))
-        choices[choice][record.seed] = record
-    chosen = min(sorted(choices), key=lambda choice: _validation(choices[choice].values()))
-    runs = [choices[chosen][seed] for seed in sorted(choices[chosen])]
-    row = _row(name, runs, scenario, machine)
-    row.settings = [setting for setting in own_settings(runs[0]) if setting not in name.details]
+def machine_of(record: Record) -> str:
+    place = record.timed_on or record.environment
+    threads = f"{place.threads} thread{'s' * (place.threads != 1)}"
+    return f"{place.hardware}, {threads}, {place.backend} back end"
+
+
+def row_of(name: Name, records: list[Record], scenario: str, machine: str) -> Row:
+    """A seed counts once: by its last finished record, if it has several."""
+    by_seed = {r.seed: r for r in sorted(records, key=lambda r: (r.seed, r.status == "ok"))}
+    row, first = _row(name, list(by_seed.values()), scenario, machine), by_seed[min(by_seed)]
+    row.settings = [setting for setting in own_settings(first) if setting not in name.details]
     row.notes += row.settings
-    if tuning := runs[0].tuning:
-        place = "" if tuning.on == runs[0].dataset else f" on {tuning.on}"
+    if tuning := first.tuning:
+        place = "" if tuning.on == first.dataset else f" on {tuning.on}"
+        chosen = ", ".join(as_settings({key: first.config.get(key) for key in first.searched}))
         row.notes.append(f"best of {tuning.trials} trials{place}: {chosen}")
-    elif chosen:
-        search = f", chosen from {len(choices)} on validation" if len(choices) > 1 else ""
-        row.notes.append(chosen + search)
+    if repeats := len(records) - len(by_seed):
+        row.notes.append(f"{repeats} more record(s) of the same seeds, not counted")
+        warnings.warn(
+            f"{name} on {first.dataset}: {repeats} record(s) repeat a seed, and are not counted. "
+            "Give each run its own --seed, or delete those that you do not want.",
+            stacklevel=2,
+        )
     return row
-
-
-def _validation(records: Iterable[Record]) -> float:
-    return statistics.mean(record.validation_loss for record in records)
 
 
 def _row(name: Name, runs: list[Record], scenario: str, machine: str) -> Row:
@@ -139,7 +149,7 @@ def _row(name: Name, runs: list[Record], scenario: str, machine: str) -> Row:
     if not good:
         row.status = next((run.status for run in runs if run.status != "ok"), MISSING)
         if first.memory_kind == "estimate":
-            row.costs.peak_memory_bytes = first.peak_memory_bytes
+            row.peak_memory_bytes = first.peak_memory_bytes
         return row
     if fault := _fault_in_scores(good, scenario):
         row.status, row.notes = "failed", [fault]
@@ -150,10 +160,7 @@ def _row(name: Name, runs: list[Record], scenario: str, machine: str) -> Row:
     for status, count in sorted(Counter(run.status for run in runs if run.status != "ok").items()):
         row.notes.append(f"{count} more seed(s): {status.replace('_', ' ')}")
     if local := [run for run in good if machine_of(run) == machine]:
-        row.costs = costs_of(local)
-        if 0 < len(row.costs.timed_seeds) < len(good):
-            seeds = ", ".join(map(str, row.costs.timed_seeds))
-            row.notes.append(f"training timed on seed {seeds} only")
+        _add_costs(row, local)
     else:
         row.notes.append("costs left out: other hardware or back end")
     return row
@@ -178,7 +185,7 @@ def _add_scores(row: Row, runs: list[Record], scenario: str) -> None:
     )
     if len(means) > 1:
         error = statistics.stdev(means) / len(means) ** 0.5
-        row.interval = float(student.ppf(0.975, len(means) - 1)) * error
+        row.interval = float(stdtrit(len(means) - 1, 0.975)) * error
     if shares := [result.satisfied_demand.mean for result in results if result.satisfied_demand]:
         row.satisfied_demand = statistics.mean(shares)
 
@@ -205,6 +212,30 @@ def _add_training(row: Row, runs: list[Record]) -> None:
         )
     elif stuck := sum(map(_never_improved, runs)):
         row.notes.append(f"{stuck} seed(s) never improved on the untrained model")
+
+
+def _add_costs(row: Row, runs: list[Record]) -> None:
+    """Medians over the seeds that ran on the table's machine."""
+    for cost in COSTS:
+        known = [value for run in runs if (value := getattr(run, cost)) is not None]
+        setattr(row, cost, statistics.median(known) if known else None)
+    if alone := [run for run in runs if run.steps_taken and not run.shared_machine]:
+        row.timed_seeds, row.curve = [run.seed for run in alone], alone[0].curve
+        row.train_seconds = statistics.median(run.train_seconds or 0 for run in alone)
+        row.time_to_performance = {
+            target: statistics.median(_arrival(run, target) for run in alone)
+            for target in set.intersection(*(set(run.time_to_performance) for run in alone))
+        }
+        if len(alone) < row.seeds:
+            row.notes.append(f"training timed on seed {', '.join(map(str, row.timed_seeds))} only")
+
+
+def _arrival(run: Record, target: str) -> float:
+    """Seconds to the target: 0 if the check before the first step met it, infinite if none did."""
+    seconds = run.time_to_performance[target]
+    if seconds is None:
+        return math.inf
+    return 0.0 if run.curve and seconds == run.curve[0][0] else seconds
 
 
 def _never_improved(run: Record) -> bool:

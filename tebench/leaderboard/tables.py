@@ -4,14 +4,13 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from importlib.metadata import entry_points
 
-from tebench.leaderboard.costs import machine_of
 from tebench.leaderboard.entrants import Name
-from tebench.leaderboard.rows import MISSING, Row, row_of
+from tebench.leaderboard.rows import Row, machine_of, row_of
 from tebench.objectives import MLU, OBJECTIVES, Objective
-from tebench.records.record import DEMAND_BLIND, Record, is_nearly_solved
+from tebench.records.record import DEMAND_BLIND, Record, Task, is_nearly_solved
 from tebench.scenarios.predictors import EXACT
+from tebench.system.plugins import REFERENCES, installed
 
 TRACKS = {
     "exact": "Exact demand",
@@ -25,10 +24,6 @@ def track_of(record: Record) -> str:
     if record.objective == MLU.name:
         return "exact" if record.predictor == EXACT else "predicted"
     return record.objective if record.predictor == EXACT else f"predicted-{record.objective}"
-
-
-def reference_names() -> set[str]:
-    return set(entry_points(group="tebench.references").names)
 
 
 @dataclass(eq=False)
@@ -48,6 +43,10 @@ class Table:
 
     def row(self, name: Name) -> Row:
         return next((row for row in self.rows if row.name == name), None) or Row(name)
+
+    @property
+    def task(self) -> Task:
+        return Task(self.fingerprint, self.objective.name, self.predictor)
 
     @property
     def blind(self) -> Row:
@@ -83,7 +82,7 @@ class Table:
         """The strictest target that two methods reached, or else the loosest that was timed."""
         reached: Counter[str] = Counter()
         for row in self.rows:
-            times = row.costs.time_to_performance
+            times = row.time_to_performance
             reached.update({target: int(math.isfinite(times[target])) for target in times})
         targets = sorted(reached, key=lambda target: self.objective.sign * float(target))
         return next((t for t in targets if reached[t] >= 2), targets[-1] if targets else None)
@@ -101,8 +100,16 @@ def table_of(
     for name, record in named:
         entrants[name].append(record)
     rows = [row_of(name, own, scenario, machine) for name, own in entrants.items()]
-    _add_references(rows, records, scenario)
-    rows += [Row(Name(method)) for method in set(expected) - {row.method for row in rows}]
+    carriers = {name: record for record in records for name in record.references.get(scenario, {})}
+    references = installed(REFERENCES).keys() | carriers.keys()
+    for method in (references | set(expected)) - {row.method for row in rows}:
+        rows.append(
+            _carried(carriers[method], method, scenario)
+            if method in carriers
+            else Row(Name(method))
+        )
+    for row in rows:
+        row.is_reference = row.method in references
     rows.sort(key=lambda row: (row.is_reference, row.loss, row.status, row.label))
     _mark([row for row in rows if row.scores and not row.is_reference])
     first = min(records, key=lambda record: (len(record.dataset), record.dataset))
@@ -125,22 +132,8 @@ def _mark(best_first: list[Row]) -> None:
             row.mark = "tie"
 
 
-def _add_references(rows: list[Row], records: list[Record], scenario: str) -> None:
-    """A reference with no scores of its own takes those recorded beside other runs."""
-    sources = {name: record for record in records for name in record.references.get(scenario, {})}
-    for name in sorted({*sources, *reference_names()}):
-        if all(row.method != name or row.status == MISSING for row in rows):
-            rows[:] = [row for row in rows if row.method != name]
-            rows.append(
-                _recorded_beside(sources[name], name, scenario)
-                if name in sources
-                else Row(Name(name))
-            )
-        for row in rows:
-            row.is_reference |= row.method == name
-
-
-def _recorded_beside(record: Record, name: str, scenario: str) -> Row:
+def _carried(record: Record, name: str, scenario: str) -> Row:
+    """A reference with no run of its own has the scores that were recorded beside another."""
     scores = record.references[scenario][name]
     return Row(
         Name(name),

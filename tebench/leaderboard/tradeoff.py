@@ -6,11 +6,10 @@ import textwrap
 from pathlib import Path
 from typing import NamedTuple
 
+import textalloc
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.textpath import TextPath
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
-from matplotlib.transforms import Affine2D
 
 from tebench.errors import TebenchError
 from tebench.leaderboard import overview
@@ -18,7 +17,6 @@ from tebench.leaderboard.board import Board, Track
 from tebench.leaderboard.credits import credit_of
 from tebench.leaderboard.entrants import Name
 from tebench.leaderboard.grid import short_name
-from tebench.leaderboard.labels import placed_labels
 from tebench.leaderboard.metrics import METRICS
 from tebench.leaderboard.ranking import Standing
 from tebench.leaderboard.tables import Table
@@ -64,7 +62,9 @@ def tradeoff(board: Board) -> Tradeoff | None:
     """For the first track that has times: over its ranked tasks, or with none, its first task."""
     for track in board.tracks:
         tasks = track.ranking.tasks or track.tasks[:1]
-        entered = [Standing(name, [task.row(name) for task in tasks]) for name in track.entrants]
+        entered = list(
+            map(Standing, track.summary[[task.heading for task in tasks]].to_numpy().tolist())
+        )
         timed = [s for s in entered if all(METRICS["inference"].of(row) for row in s.rows)]
         if not timed:
             continue
@@ -149,16 +149,27 @@ def _excess_tick(excess: float, _: object) -> str:
 
 
 def _label_points(axes: Axes, points: list[Point]) -> None:
-    scale = Affine2D().scale(72 / axes.figure.dpi)
-    places = (axes.transData + scale).transform([point[1:] for point in points])
-    texts = [short_name(point.name) for point in points]
-    outlines = (TextPath((0, 0), text.replace("$", "S"), LABEL_SIZE) for text in texts)
-    sizes = [(outline.vertices[:, 0].max() + 4, LABEL_SIZE + 3) for outline in outlines]
-    labels = placed_labels(list(map(tuple, places)), sizes, axes.bbox.transformed(scale))
-    to_data = (axes.transData + scale).inverted()
-    for point, text, (box, leader) in zip(points, texts, labels, strict=True):
-        x, y = to_data.transform(box.corners().mean(axis=0))
-        axes.text(x, y, text, size=LABEL_SIZE, ha="center", va="center", gid="label")
-        if leader is not None:
-            line = to_data.transform(leader).T
-            axes.plot(*line, color=credit_of(point.name.method).colour, lw=0.6)
+    names, seconds, excesses = zip(*points, strict=True)
+    textalloc.allocate(
+        axes,
+        seconds,
+        excesses,
+        list(map(short_name, names)),
+        x_scatter=seconds,
+        y_scatter=excesses,
+        scatter_sizes=[axes.figure.dpi / 24] * len(points),
+        textsize=LABEL_SIZE,
+        linecolor=[credit_of(name.method).colour for name in names],
+        linewidth=0.6,
+        margin=0.006,
+        min_distance=0.018,
+        max_distance=0.5,
+        nbr_candidates=800,
+        direction=["east", "west", "northeast", "northwest", "southeast", "southwest"],
+        priority_strategy="largest",
+        avoid_label_lines_overlap=True,
+        avoid_crossing_label_lines=True,
+        plot_kwargs={"zorder": 2},
+        va="center",
+        gid="label",
+    )

@@ -1,5 +1,6 @@
 """What a record says about the machine: enough to tell which times compare, and no more."""
 
+import functools
 import platform
 import re
 from collections.abc import Iterator
@@ -9,21 +10,21 @@ from pathlib import Path
 
 import torch
 
+from tebench import __version__
 from tebench.records.record import Environment
 from tebench.system.threads import thread_count
 
-LIBRARIES = ("tebench", "torch", "torch-geometric", "numba", "numpy", "highspy")
+LIBRARIES = ("torch", "torch-geometric", "numba", "numpy", "highspy")
 
 
 def describe_environment(device: torch.device, backend: str) -> Environment:
-    versions = {"python": platform.python_version(), **{name: version(name) for name in LIBRARIES}}
     hardware = _graphics_card(device) if device.type == "cuda" else _processor()
     return Environment(
         hardware=hardware,
         device=device.type,
         backend=backend,
         threads=thread_count(),
-        versions=versions,
+        versions=_versions(),
     )
 
 
@@ -46,6 +47,13 @@ def _graphics_card(device: torch.device) -> str:
         return "no usable GPU"
 
 
+@functools.cache
+def _versions() -> dict[str, str]:
+    own = {"python": platform.python_version(), "tebench": __version__}
+    return own | {name: version(name) for name in LIBRARIES}
+
+
+@functools.cache
 def _processor() -> str:
     with suppress(OSError):
         fields = dict(

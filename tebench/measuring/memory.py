@@ -25,19 +25,18 @@ _STATUS = Path("/proc/self/status")
 class MemoryMeter:
     """The peak of the blocks run under `watching`, above the level when the meter was made.
 
-    On a GPU that is the allocator's peak. On a CPU it is resident memory, plus ``already_held``:
-    the dataset's arrays, which exist before the meter does. ``left_behind`` is what the method
-    took on the device in earlier calls, and still holds.
+    On a GPU that is the allocator's peak. On a CPU it is resident memory without the libraries'
+    code, plus ``already_held``: the dataset's arrays, which exist before the meter does.
     """
 
-    def __init__(self, device: torch.device, already_held: int = 0, left_behind: int = 0) -> None:
+    def __init__(self, device: torch.device, already_held: int = 0) -> None:
         self.device, self.on_gpu = device, device.type == "cuda"
         self.kind = "cuda_allocator_peak" if self.on_gpu else "cpu_resident_above_baseline"
+        gc.collect()
         release_free_memory()
         self.baseline = (
             torch.cuda.memory_allocated(device) if self.on_gpu else _resident() - already_held
         )
-        self.baseline -= left_behind
         self.peak_bytes = 0
 
     @contextmanager
@@ -51,15 +50,6 @@ class MemoryMeter:
             self.peak_bytes = max(self.peak_bytes, peak[0] - self.baseline)
 
 
-def bytes_in_use(device: torch.device) -> int:
-    """What the process holds now, without the libraries' code that it has paged in."""
-    gc.collect()
-    release_free_memory()
-    if device.type == "cuda":
-        return torch.cuda.memory_allocated(device)
-    return _status_bytes("RssAnon") if _STATUS.exists() else _resident()
-
-
 def release_free_memory() -> None:
     """Hand freed heap back to the system, so that earlier work neither hides nor adds to a peak."""
     gc.collect(generation=1)
@@ -69,7 +59,9 @@ def release_free_memory() -> None:
 
 
 def _resident() -> int:
-    return psutil.Process().memory_info().rss
+    """Without the pages of files, such as a library's code, where the system tells them apart."""
+    usage = psutil.Process().memory_info().rss
+    return usage - (_status_bytes("RssFile") if _STATUS.exists() else 0)
 
 
 def _status_bytes(field: str) -> int:
@@ -98,7 +90,7 @@ def _resident_peak(peak: list[int]) -> Iterator[None]:
     try:
         yield
     finally:
-        peak[0] = sampler.finish() if sampler else _status_bytes("VmHWM")
+        peak[0] = sampler.finish() if sampler else _status_bytes("VmHWM") - _status_bytes("RssFile")
 
 
 class _Sampler(threading.Thread):

@@ -70,6 +70,8 @@ class Method(torch.nn.Module):
 
     Attributes:
         supports: what the method can do.
+        revision: a number to raise whenever its scores change. Without one, any edit of its files
+            makes it another method. A subclass does not inherit it.
         Options: its settings and their defaults.
         former_options: for each option added since a release, the value that gives that release's
             behaviour. A saved model that lacks the option gets this value.
@@ -78,6 +80,7 @@ class Method(torch.nn.Module):
     """
 
     supports: ClassVar[Supports] = Supports()
+    revision: ClassVar[int | None] = None
     Options: ClassVar[type[Options]] = Options
     former_options: ClassVar[dict[str, Any]] = {}
     plain_recipe: ClassVar[dict[str, Any]] = {"partitions": 1}

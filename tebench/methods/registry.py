@@ -1,79 +1,78 @@
 """Finding methods: by entry point, or in a file."""
 
-import ast
-import importlib.util
 import inspect
 import re
 import sys
 import traceback
-from dataclasses import asdict, dataclass
-from functools import cached_property
-from importlib.metadata import EntryPoint, entry_points
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Any
 
-from tebench.errors import READ_ONLY_ADVICE, TebenchError, unknown_name
-from tebench.methods.method import Method
+from pydantic import ValidationError
+
+from tebench.errors import READ_ONLY_ADVICE, TebenchError, describe_invalid, unknown_name
+from tebench.methods.files import code_digest, import_file
+from tebench.methods.method import Method, Options
 from tebench.objectives import OBJECTIVES
-from tebench.system.storage import digest
+from tebench.system.plugins import METHODS, MIGRATIONS, installed
 
-METHODS = "tebench.methods"
-REFERENCES = "tebench.references"
-ROUTER = "tebench.router"
 _NOT_THE_USERS = {"tebench", "torch", "torch_geometric", "numpy", *sys.stdlib_module_names}
 _WROTE_TO_AN_INPUT = re.compile("is read-only|cannot assign to field|of the written-to tensor")
 
 
 @dataclass(frozen=True)
 class NamedMethod:
+    """``code`` is a digest of its local files. ``file`` is where it came from, if from a file."""
+
     name: str
     kind: type[Method]
+    code: str
+    file: str | None = None
 
-    @cached_property
-    def code(self) -> str:
-        """A digest of the method's file, of the files it imports from its own package or folder,
-        and of any weights that ship in those packages."""
-        root = self.kind.__module__.partition(".")[0]
-        folder = Path(getattr(sys.modules.get(root), "__file__", None) or "").parent
-        pending, seen = [self.kind.__module__], dict[Path, bytes]()
-        while pending:
-            name = pending.pop()
-            path = Path(getattr(sys.modules.get(name), "__file__", None) or "")
-            own = name.partition(".")[0] == root or path.parent == folder
-            if own and path not in seen and path.suffix == ".py" and path.is_file():
-                seen[path] = path.read_bytes().replace(b"\r\n", b"\n")
-                pending += _imports(name, seen[path])
-                if path.name == "__init__.py":
-                    folders = (path.parent, path.parent / "weights")
-                    weights = (file for place in folders for file in place.glob("*.safetensors"))
-                    seen |= {file: file.read_bytes() for file in weights}
-        return digest(*sorted(seen.values()))[:16]
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process cannot import a file's module by its name."""
+        named = (self.name, self.kind, self.code)
+        return (find_method, (self.file,)) if self.file else (NamedMethod, named)
 
+    @property
+    def revision(self) -> int | None:
+        return vars(self.kind).get("revision")
 
-def _imports(module: str, source: bytes) -> list[str]:
-    names = []
-    for node in ast.walk(ast.parse(source)):
-        if isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            relative = "." * node.level + (node.module or "")
-            origin = importlib.util.resolve_name(relative, sys.modules[module].__package__)
-            names += [origin, *(f"{origin}.{alias.name}" for alias in node.names)]
-    return names
+    def options(self, values: Mapping[str, Any]) -> Options:
+        known = self.kind.Options.model_fields
+        for key in values.keys() - known.keys():
+            raise unknown_name(f"{self.name} setting", key, known)
+        try:
+            return self.kind.Options(**values)
+        except ValidationError as error:
+            raise TebenchError(f"Invalid {self.name} setting: {describe_invalid(error)}") from None
 
+    def checked_settings(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """In their options' types, and as a record holds them."""
+        return self.options(settings).model_dump(mode="json", include=set(settings))
 
-def installed(group: str = METHODS) -> dict[str, EntryPoint]:
-    """Entry points by lower-case name. Nothing is imported, so a broken one does no harm."""
-    # Built-in methods come last and win, so that no plugin can publish numbers under their names.
-    points = sorted(
-        entry_points(group=group), key=lambda p: bool(p.dist and p.dist.name == "tebench")
-    )
-    return {point.name.lower(): point for point in points}
+    def for_saved(self, options: dict[str, Any]) -> tuple["NamedMethod", dict[str, Any]]:
+        """The class that builds a model that any release saved with these options, and today's."""
+        kind = self.kind
+        for migration in installed(MIGRATIONS).values():
+            kind, options = migration.load()(kind, options)
+        return replace(self, kind=kind), kind.former_options | options
 
 
-def find_method(method: str | Path | type[Method], group: str = METHODS) -> NamedMethod:
+def _named(name: str, candidate: object, file: str | None = None) -> NamedMethod:
+    kind = _checked(name, candidate)
+    return NamedMethod(name, kind, code_digest(kind), file)
+
+
+def find_method(
+    method: str | Path | type[Method] | NamedMethod, group: str = METHODS
+) -> NamedMethod:
     """A method by name, as ``file.py`` or ``file.py:Class``, or as a class."""
+    if isinstance(method, NamedMethod):
+        return method
     if isinstance(method, type):
-        return NamedMethod(method.__name__, _checked(method.__name__, method))
+        return _named(method.__name__, method)
     text = str(method)
     file, _, class_name = text.rpartition(":") if ".py:" in text else (text, "", "")
     if file.endswith(".py"):
@@ -82,7 +81,7 @@ def find_method(method: str | Path | type[Method], group: str = METHODS) -> Name
     if text.lower() not in points:
         raise unknown_name("method", text, sorted(points), "A path to a .py file works too.")
     try:
-        return NamedMethod(text.lower(), _checked(text, points[text.lower()].load()))
+        return _named(text.lower(), points[text.lower()].load())
     except (Exception, SystemExit) as error:
         fix = "Repair or uninstall the package that provides it."
         raise TebenchError(f"The method '{text}' does not load: {describe(error)}. {fix}") from None
@@ -121,30 +120,24 @@ def _checked(name: str, candidate: object) -> type[Method]:
 def _from_file(path: Path, class_name: str) -> NamedMethod:
     if not path.is_file():
         raise TebenchError(f"There is no file {path}. `tebench new NAME` writes one to start from.")
-    name = f"tebench_method_{digest(str(path.resolve()))[:8]}"
-    specification = importlib.util.spec_from_file_location(name, path.resolve())
-    assert specification
-    module = sys.modules[name] = importlib.util.module_from_spec(specification)
-    sys.path.append(str(path.resolve().parent))
     try:
-        # Not the import system's loader: its bytecode cache can miss an edit made within a second.
-        exec(compile(path.read_bytes(), path, "exec"), vars(module))
+        module = import_file(path)
     except (Exception, SystemExit) as error:
         raise TebenchError(f"{path} does not load: {describe(error)}.") from None
-    finally:
-        sys.path.pop()
     defined = {
         key: value
         for key, value in vars(module).items()
-        if inspect.isclass(value) and issubclass(value, Method) and value.__module__ == name
+        if inspect.isclass(value)
+        and issubclass(value, Method)
+        and value.__module__ == module.__name__
     }
     if class_name and class_name not in defined:
         raise unknown_name(f"method in {path}", class_name, defined)
     if not class_name and len(defined) != 1:
         fix = f"Choose with {path}:{next(iter(defined))}." if defined else "It needs one."
         raise TebenchError(f"{path} defines {len(defined)} subclasses of tebench.Method. {fix}")
-    label = f"{path.name}:{class_name}" if class_name else path.name
-    return NamedMethod(label, _checked(label, defined[class_name or next(iter(defined))]))
+    chosen, kind = f":{class_name}" * bool(class_name), defined[class_name or next(iter(defined))]
+    return _named(path.name + chosen, kind, f"{path.resolve()}{chosen}")
 
 
 def method_rows() -> list[dict[str, object]]:

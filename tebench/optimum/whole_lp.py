@@ -9,7 +9,7 @@ import highspy
 import numpy as np
 import scipy.sparse
 
-from tebench.errors import TebenchError
+from tebench.errors import NotApplicable, TebenchError
 from tebench.optimum.all_paths import AllPaths
 from tebench.optimum.forms import Form, LinkForm, PathForm
 from tebench.optimum.master import INFINITY, quiet_highs
@@ -31,10 +31,6 @@ class Program(NamedTuple):
 
 Solver = Callable[[Program], tuple[np.ndarray, np.ndarray]]
 """Returns the variables and the rows' duals."""
-
-
-class SolverUnavailable(TebenchError):
-    """The solver is missing, unlicensed, or licensed for smaller problems only."""
 
 
 def variable_count(instance: Instance) -> int:
@@ -89,7 +85,7 @@ def _form(instance: Instance, solver: str) -> Form:
         size = min(count, 10_000) + 1
         _gurobi(Program(scipy.sparse.csc_array((1, size)), np.ones(size), np.zeros(1), 0))
     if instance.paths.hop_count > MOST_HOPS:
-        raise SolverUnavailable("The whole LP is too large to build. Use the certified solver.")
+        raise NotApplicable("The whole LP is too large to build. Use the certified solver.")
     return LinkForm(instance) if isinstance(instance, AllPaths) else PathForm(instance)
 
 
@@ -138,7 +134,7 @@ def _gurobi(program: Program) -> tuple[np.ndarray, np.ndarray]:
     try:
         import gurobipy
     except ImportError:
-        raise SolverUnavailable(f"gurobipy is not installed. {instead}") from None
+        raise NotApplicable(f"gurobipy is not installed. {instead}") from None
     matrix, cost, limits, equalities = program
     is_equality = np.arange(len(limits)) < equalities
     try:
@@ -150,8 +146,8 @@ def _gurobi(program: Program) -> tuple[np.ndarray, np.ndarray]:
             return np.array(variables.X), np.array(added.Pi)
     except gurobipy.GurobiError as error:
         if error.errno != GUROBI_TOO_LARGE:
-            raise SolverUnavailable(f"Gurobi cannot run: {error.message}. {instead}") from None
-        raise SolverUnavailable(
+            raise NotApplicable(f"Gurobi cannot run: {error.message}. {instead}") from None
+        raise NotApplicable(
             "This LP is too large for Gurobi's size-limited licence, which stops at "
             f"{GUROBI_FREE_VARIABLES:,} variables. {instead}"
         ) from None

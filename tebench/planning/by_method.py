@@ -1,12 +1,13 @@
 """Routes from a method or a saved model. This is the only part of `route` that needs torch."""
 
+from dataclasses import replace
+
 import torch
 
 from tebench.data.dataset import Dataset
 from tebench.errors import TebenchError
 from tebench.measuring.inputs import unchanged
 from tebench.measuring.scoring import checked_splits, proven_bounds, rescaled
-from tebench.methods.registry import ROUTER, installed
 from tebench.planning.routing import (
     Routing,
     against_optimum,
@@ -14,36 +15,25 @@ from tebench.planning.routing import (
     tidied,
     with_idle_pairs_direct,
 )
-from tebench.running.request import Plan, Request
+from tebench.running.preparing import prepare
+from tebench.running.spec import RunSpec
 from tebench.training.optimiser import is_trainable
 
 
-def routing_plan(method: str | None, request: Request) -> Plan:
-    """With no method and no model, the pretrained one of the ``tebench.router`` entry point."""
-    if method is None and request.from_model is None:
-        method = next(iter(installed(ROUTER)))
-    return Plan.of(method, request)
-
-
-def route_by_method(plan: Plan, dataset: Dataset, time: int, with_optimum: bool = False) -> Routing:
+def route_by_method(spec: RunSpec, dataset: Dataset, time: int, with_optimum: bool) -> Routing:
     """Route one snapshot. The bound comes from the method's own prices if it offers any."""
-    dataset = plan.task(dataset)
-    objective = dataset.objective
-    feed, snapshots = plan.feed(dataset), snapshot_to_route(dataset, time)
+    run = prepare(spec, dataset)
+    dataset, feed, objective, name = run.dataset, run.feed, run.dataset.objective, run.method.name
+    snapshots = snapshot_to_route(dataset, time)
     if time < feed.window:
         raise TebenchError(
             f"The predictor needs {feed.window} matrices before the one routed, and has {time}."
         )
-    options = plan.options(feed.setup)
-    plan.check_applies(dataset, options)
-    method = plan.build(options, feed).eval()
-    if not plan.saved:
+    method = run.build().eval()
+    if not run.saved:
         if is_trainable(method) and not method.pretraining:
-            train = f"tebench run --method {plan.method.name}"
-            raise TebenchError(
-                f"{plan.method.name} is untrained. Train it with `{train}`, "
-                "and pass its model to --from."
-            )
+            fix = f"Train it with `tebench run --method {name}`, and pass its model to --from."
+            raise TebenchError(f"{name} is untrained. {fix}")
         earlier = [t for t in dataset.cluster_at(time).times if t < time] or [time]
         method.prepare(feed.actual(dataset.snapshots([t])) for t in earlier)
     shown = feed.shown(snapshots)
@@ -58,5 +48,7 @@ def route_by_method(plan: Plan, dataset: Dataset, time: int, with_optimum: bool 
         and not with_optimum
         and (bound := proven_bounds(prices, snapshots, objective)[0])
     ):
-        return Routing(snapshots, objective, splits, float(bound), "the method's own prices")
-    return against_optimum(dataset, snapshots, splits)
+        return Routing(
+            snapshots, objective, splits, float(bound), "the method's own prices", by=name
+        )
+    return replace(against_optimum(dataset, snapshots, splits), by=name)

@@ -1,56 +1,33 @@
 """What `tebench route` is asked for, and who routes it."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING
 
 from tebench.data.dataset import Dataset
 from tebench.errors import TebenchError
 from tebench.planning.by_solver import route_by_solver, with_best_paths
 from tebench.planning.routing import Routing
+from tebench.running.spec import RunSpec
 from tebench.scenarios.predictors import EXACT, predictor_name
-
-if TYPE_CHECKING:
-    from tebench.running.request import Plan
-
-SOLVER = "solver"
 
 
 @dataclass(frozen=True)
 class RouteRequest:
-    """The solver routes, unless a method, a model, settings or a predictor are given."""
+    """The solver routes, unless ``spec`` has a method or a model."""
 
-    method: str | None = None
-    from_model: Path | None = None
-    settings: dict[str, str] = field(default_factory=dict)
-    predictor: str = EXACT
+    spec: RunSpec = field(default_factory=RunSpec)
     with_optimum: bool = False
     keeps_paths: bool = False
     buckets: int | None = None
 
-    @cached_property
-    def plan(self) -> "Plan | None":
-        predicted = predictor_name(self.predictor) != EXACT
-        if not (self.method or self.from_model or self.settings or predicted):
-            return None
-        from tebench.planning.by_method import routing_plan
-        from tebench.running.request import Request
-
-        request = Request.of(
-            from_model=self.from_model, predictor=self.predictor, settings=self.settings
-        )
-        return routing_plan(self.method, request)
-
-    @property
-    def name(self) -> str:
-        return self.plan.method.name if self.plan else SOLVER
-
     def route(self, dataset: Dataset, time: int, for_mlu_alone: bool = False) -> Routing:
-        if self.plan:
+        if self.spec.method or self.spec.from_model:
             from tebench.planning.by_method import route_by_method
 
-            routing = route_by_method(self.plan, dataset, time, self.with_optimum)
+            routing = route_by_method(self.spec, dataset, time, self.with_optimum)
+        elif self.spec.settings or predictor_name(self.spec.predictor) != EXACT:
+            raise TebenchError(
+                "--set and --predictor are for a method. Add one, such as --method geminet-plus."
+            )
         else:
             if dataset.has_usual_paths and not (self.keeps_paths or dataset.changes_graph):
                 dataset = with_best_paths(dataset, time)

@@ -43,6 +43,7 @@ class Routing:
     proven_by: str
     prices: np.ndarray | None = None
     unrounded_mlu: float | None = None
+    by: str = "solver"
 
     @property
     def instance(self) -> Instance:

@@ -1,9 +1,11 @@
 """Saved models: safetensors files that also say how to rebuild the model."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import torch
 from pydantic import BaseModel, Field, ValidationError
 from safetensors import SafetensorError, safe_open
 from safetensors.torch import save_file
@@ -11,7 +13,7 @@ from torch import Tensor
 
 from tebench.formats.text import FileError
 from tebench.records.record import Record
-from tebench.system.storage import atomic_path
+from tebench.system.storage import atomic_path, digest
 
 MODEL_FORMAT = 1
 
@@ -31,18 +33,34 @@ class ModelInfo(BaseModel):
     pretraining: dict[str, Any] | None = None
 
 
+def weights_digest(weights: Mapping[str, Tensor]) -> str:
+    flat = {
+        name: w.detach().cpu().to_dense().reshape(-1).contiguous() for name, w in weights.items()
+    }
+    return digest(*sorted(flat), *(flat[name].view(torch.uint8).numpy() for name in sorted(flat)))[
+        :16
+    ]
+
+
 @dataclass(frozen=True)
 class SavedModel:
     info: ModelInfo
     weights: dict[str, Tensor]
 
+    @classmethod
+    def of(cls, info: ModelInfo, model: torch.nn.Module) -> "SavedModel":
+        """A copy, so that nothing which the model meets later, such as the test set, reaches it."""
+        layout, weights = torch.contiguous_format, model.state_dict().items()
+        return cls(info, {n: w.to("cpu", copy=True, memory_format=layout) for n, w in weights})
+
+    @property
+    def digest(self) -> str:
+        return weights_digest(self.weights)
+
     def save(self, path: Path) -> None:
-        weights = {name: value.detach().cpu().contiguous() for name, value in self.weights.items()}
-        if len({w.untyped_storage().data_ptr() for w in weights.values()}) < len(weights):
-            weights = {name: value.clone() for name, value in weights.items()}  # Tied weights.
         with atomic_path(path) as scratch:
             try:
-                save_file(weights, scratch, metadata={"tebench": self.info.model_dump_json()})
+                save_file(self.weights, scratch, metadata={"tebench": self.info.model_dump_json()})
             except SafetensorError as error:
                 raise OSError(str(error)) from None
 

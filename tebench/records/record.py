@@ -2,15 +2,18 @@
 
 import json
 import math
+import re
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from tebench.errors import describe_invalid
 from tebench.formats.text import FileError, read_text
-from tebench.objectives import OBJECTIVES
+from tebench.objectives import OBJECTIVES, Objective
+from tebench.system.storage import digest
 from tebench.system.units import format_bytes
 
 SCHEMA_VERSION = 1
@@ -89,16 +92,24 @@ class Tuning(_Part):
     chosen: int
 
 
-class Record(_Part):
-    """docs/metrics.md describes every field."""
+class Task(NamedTuple):
+    fingerprint: str
+    objective: str
+    predictor: str
+
+
+class Heading(_Part):
+    """The part of a record that is known before the run. docs/metrics.md describes every field."""
 
     schema_version: int = SCHEMA_VERSION
-    status: Status
-    reason: str | None = None
     method: str
     method_code: str = ""
+    revision: int | None = None
+    protocol: int = 1
     dataset: str
     dataset_fingerprint: str
+    dataset_spec: dict[str, Any] = Field(default_factory=dict)
+    run_spec: dict[str, Any] = Field(default_factory=dict)
     data: dict[str, str] = Field(default_factory=dict)
     objective: Literal["mlu", "flow"] = "mlu"
     predictor: str
@@ -106,15 +117,71 @@ class Record(_Part):
     config: dict[str, Any] = Field(default_factory=dict)
     settings: dict[str, Any] = Field(default_factory=dict)
     searched: list[str] = Field(default_factory=list)
+    candidate: str | None = None
     trial: int | None = None
     tuning: Tuning | None = None
     time_budget: float | None = None
+    time_limit: float | None = None
     converge: bool = False
     training_observed: bool = True
     started_from: str | None = None
-    pretraining: dict[str, Any] | None = None
+    weights_digest: str | None = None
     environment: Environment
     shared_machine: bool = False
+    scenarios_asked: list[str] = Field(default_factory=list)
+    notes: list[str] = Field(default_factory=list)
+
+    def but(self, **changes: Any) -> Self:
+        return self.model_copy(update=changes)
+
+    def record(self, **found: Any) -> "Record":
+        """Records are published, so their words name no folder of this machine."""
+        fields = dict(self) | found
+        reason, notes = fields.get("reason"), list(map(without_local_paths, fields["notes"]))
+        return Record(**fields | {"reason": reason and without_local_paths(reason), "notes": notes})
+
+    @property
+    def task(self) -> Task:
+        return Task(self.dataset_fingerprint, self.objective, self.predictor)
+
+    @property
+    def identity(self) -> tuple[int, int | str]:
+        """What must be the same for two runs to be of one method: its revision, or its files."""
+        return self.protocol, self.method_code if self.revision is None else self.revision
+
+    @property
+    def training_key(self) -> str:
+        """All that decides what a run learns. The method's defaults are part of its code."""
+        code = (self.method, *self.identity)
+        how = (
+            self.seed,
+            self.time_budget,
+            self.converge,
+            json.dumps(self.settings, sort_keys=True),
+        )
+        place = (self.environment.device, self.environment.backend)
+        return digest(*self.task, *code, self.started_from, self.weights_digest, *how, *place)
+
+    @property
+    def key(self) -> str:
+        """All that decides a run's scores, and its part in a search."""
+        if self.trial:
+            return digest(self.training_key, "trial")
+        search = self.tuning and (self.tuning.trials, self.tuning.on)
+        alone = bool(self.run_spec.get("no_references"))
+        return digest(self.training_key, sorted(self.scenarios_asked), search, alone)
+
+    def has_options_of(self, other: "Heading") -> bool:
+        """An option that only one of them has keeps the other's behaviour, or the code differs."""
+        return all(other.config.get(key, value) == value for key, value in self.config.items())
+
+
+class Record(Heading):
+    """A run, however it ended."""
+
+    status: Status
+    reason: str | None = None
+    pretraining: dict[str, Any] | None = None
     timed_on: Environment | None = None
     model_file: str | None = None
     parameters: int | None = None
@@ -131,11 +198,9 @@ class Record(_Part):
     warm_inference_seconds: float | None = None
     time_to_performance: dict[str, float | None] = Field(default_factory=dict)
     curve: list[tuple[float, float]] = Field(default_factory=list)
-    scenarios_asked: list[str] = Field(default_factory=list)
     scenarios: dict[str, ScenarioResult] = Field(default_factory=dict)
     references: dict[str, dict[str, Distribution | None]] = Field(default_factory=dict)
     reference_quantiles: dict[str, dict[str, list[float]]] = Field(default_factory=dict)
-    notes: list[str] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _success_has_scores(self) -> "Record":
@@ -173,8 +238,17 @@ class Record(_Part):
             else f"with {key}={value}"
             for key, value in self.recipe.items()
         ]
-        plain = format_bytes(self.plain_recipe_bytes or 0)
-        return f"trained {' and '.join(ways)}; the plain recipe needs an estimated {plain}"
+        plain = self.plain_recipe_bytes
+        estimate = f"; the plain recipe needs an estimated {format_bytes(plain)}" if plain else ""
+        return f"trained {' and '.join(ways)}{estimate}"
+
+    @property
+    def training_ended(self) -> bool:
+        return self.status in ("ok", "diverged")
+
+    @property
+    def awaits_timing(self) -> bool:
+        return self.status == "ok" and not self.trial and self.inference_seconds is None
 
     @classmethod
     def load(cls, path: str | Path) -> "Record":
@@ -192,3 +266,18 @@ class Record(_Part):
             return cls.model_validate(content)
         except ValidationError as error:
             raise FileError(path, f"a damaged record: {describe_invalid(error)}") from None
+
+
+def times_to(
+    targets: Sequence[float] | None, curve: Sequence[tuple[float, float]], objective: Objective
+) -> dict[str, float | None]:
+    """The time of the first check that met each target, which by default are the objective's."""
+    return {
+        f"{target:.10g}": next((at for at, s in curve if objective.sign * (s - target) <= 0), None)
+        for target in (objective.targets if targets is None else targets)
+    }
+
+
+def without_local_paths(text: str) -> str:
+    """Cut absolute paths down to their last part."""
+    return re.sub(r"""(?<![\w:/.])(?:[A-Za-z]:\\|/)(?:[^\s'"/\\]+[/\\])+""", "", text)

@@ -1,47 +1,69 @@
 """Where a run's record and model go."""
 
+import hashlib
 import itertools
-import json
+import math
 import re
+import shutil
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple, Protocol
 
 from filelock import FileLock, Timeout
 
 from tebench.errors import TebenchError
 from tebench.objectives import MLU
-from tebench.records.record import Record
-from tebench.system.storage import digest, writable_folder, write_atomically
+from tebench.records.migrations import migrated
+from tebench.records.record import Heading, Record, without_local_paths
+from tebench.system.interrupts import interrupts_held
+from tebench.system.storage import (
+    cache_folder,
+    digest,
+    shipped_folder,
+    writable_folder,
+    write_atomically,
+)
+
+
+class Model(Protocol):
+    """A `SavedModel`, which a reader of records need not import torch for."""
+
+    def save(self, path: Path) -> None: ...
+
+
+class Outcome(NamedTuple):
+    """All that a run leaves. ``matrices`` holds a .npy file for each search of a worst case."""
+
+    record: Record
+    model: Model | None = None
+    matrices: dict[str, bytes] | None = None
 
 
 def slug(*parts: object) -> str:
     return "_".join(re.sub(r"[^\w.+-]+", "-", str(part)).strip("-.")[:60] for part in parts)
 
 
-def file_stem(record: Record) -> str:
+def file_stem(record: Heading) -> str:
     objective = [] if record.objective == MLU.name else [record.objective]
     return slug(record.method, record.dataset, *objective, record.predictor, f"seed{record.seed}")
 
 
-def training_key(record: Record) -> str:
-    """All that decides what a run learns: data, code, settings, seed, budget and back end."""
-    what = (record.dataset_fingerprint, record.method, record.method_code, record.started_from)
-    how = (record.objective, record.predictor, record.seed, record.time_budget, record.converge)
-    options = json.dumps([record.config, record.settings], sort_keys=True)
-    return digest(*what, *how, options, record.environment.device, record.environment.backend)
+def checkpoint_key(heading: Heading) -> str:
+    """A checkpoint holds the method's inner state, which any edit of its code may change."""
+    return digest(heading.training_key, heading.method_code, sorted(heading.config.items()))[:8]
 
 
 @contextmanager
-def reserved_name(folder: Path, record: Record, resuming: str | None = None) -> Iterator[Path]:
+def reserved_name(folder: Path, heading: Heading, resume: bool = False) -> Iterator[Path]:
     """A record path that no earlier or concurrent run has, so that nothing is overwritten.
 
-    If a stopped run left a checkpoint with the key ``resuming``, its path is taken over.
+    With ``resume``, the path of a stopped run that left a checkpoint is taken over.
     """
-    stem = file_stem(record)
+    stem, key = file_stem(heading), checkpoint_key(heading)
     writable_folder(folder, "Choose another with --out.")
-    stopped = list(folder.glob(f"{stem}*.{resuming}.checkpoint")) if resuming else []
+    stopped = list(folder.glob(f"{stem}*.{key}.checkpoint")) if resume else []
     if stopped:
         newest = max(stopped, key=lambda file: file.stat().st_mtime)
         path = newest.with_suffix("").with_suffix(".json")
@@ -54,7 +76,7 @@ def reserved_name(folder: Path, record: Record, resuming: str | None = None) -> 
         path = folder / (f"{stem}.json" if attempt == 1 else f"{stem}_{attempt}.json")
         with _claim(path) as is_ours:
             used = path.exists() or model_path(path).exists()
-            if is_ours and not used and not any(folder.glob(checkpoint_path(path, "*").name)):
+            if is_ours and not used and not any(folder.glob(f"{path.stem}.*.checkpoint")):
                 yield path
                 return
 
@@ -79,21 +101,40 @@ def _claim(path: Path) -> Iterator[bool]:
             Path(lock.lock_file).unlink()
 
 
-def matrix_path(record_path: Path, scenario: str) -> Path:
-    return record_path.with_suffix(f".{slug(scenario)}.npy")
+def store(outcome: Outcome, path: Path, largest_model: float = math.inf) -> tuple[Record, bool]:
+    """The record with its files' names, and whether it was written: last, since it ends the run.
+
+    A file that cannot be written, as on a full disk, costs a note and none of the scores.
+    """
+    record = outcome.record.model_copy(deep=True)
+
+    @contextmanager
+    def noting_failure(what: str) -> Iterator[None]:
+        try:
+            yield
+        except TebenchError as error:
+            record.notes.append(without_local_paths(f"The {what} was not saved. {error}"))
+
+    with interrupts_held(however_long=True):
+        if outcome.model:
+            with noting_failure("model"):
+                outcome.model.save(file := model_path(path))
+                if file.stat().st_size > largest_model:
+                    file.unlink()
+                record.model_file = file.name if file.exists() else None
+        for scenario, content in (outcome.matrices or {}).items():
+            with noting_failure("worst matrix"):
+                write_atomically(file := path.with_suffix(f".{slug(scenario)}.npy"), content)
+                if found := record.scenarios[scenario].worst_case:
+                    found.matrix_file = file.name
+        with noting_failure("record"):
+            save_record(record, path)
+            return record, True
+    return record, False
 
 
-def save_worst_matrix(record: Record, record_path: Path, scenario: str, content: bytes) -> None:
-    found, path = record.scenarios[scenario].worst_case, matrix_path(record_path, scenario)
-    assert found
-    found.matrix_file = None
-    with noting_failure(record, "worst matrix"):
-        write_atomically(path, content)
-        found.matrix_file = path.name
-
-
-def checkpoint_path(record_path: Path, key: str) -> Path:
-    return record_path.with_suffix(f".{key}.checkpoint")
+def checkpoint_path(record_path: Path, heading: Heading) -> Path:
+    return record_path.with_suffix(f".{checkpoint_key(heading)}.checkpoint")
 
 
 def model_path(record_path: Path) -> Path:
@@ -102,6 +143,21 @@ def model_path(record_path: Path) -> Path:
 
 def save_record(record: Record, path: Path) -> None:
     write_atomically(path, record.model_dump_json() + "\n")
+
+
+def published_or(place: Path) -> Path:
+    """``published`` names our own records. A wheel holds them packed, for the cache to unpack."""
+    if str(place) != "published" or place.exists():
+        return place
+    packed = shipped_folder("records.tar.xz")
+    if not packed.exists():
+        return shipped_folder("records")
+    unpacked = cache_folder("published") / hashlib.sha256(packed.read_bytes()).hexdigest()[:16]
+    with FileLock(unpacked.with_suffix(".lock")):
+        if not unpacked.exists():
+            shutil.unpack_archive(packed, scratch := unpacked.with_suffix(".part"), filter="data")
+            scratch.rename(unpacked)
+    return unpacked
 
 
 def load_records(place: Path) -> dict[Path, Record]:
@@ -116,18 +172,4 @@ def load_records(place: Path) -> dict[Path, Record]:
             records[path] = Record.load(path)
         except TebenchError as error:
             warnings.warn(f"Skipped {error}", stacklevel=2)
-    return records
-
-
-def without_local_paths(text: str) -> str:
-    """Cut absolute paths down to their last part: records are published, and name no machine."""
-    return re.sub(r"""(?<![\w:/.])(?:[A-Za-z]:\\|/)(?:[^\s'"/\\]+[/\\])+""", "", text)
-
-
-@contextmanager
-def noting_failure(record: Record, what: str) -> Iterator[None]:
-    """A file that cannot be written, as on a full disk, must not cost the scores."""
-    try:
-        yield
-    except TebenchError as error:
-        record.notes.append(without_local_paths(f"The {what} was not saved. {error}"))
+    return migrated(records)

@@ -11,21 +11,23 @@ from torch import Tensor
 from tebench.data.dataset import Dataset
 from tebench.data.loading import load_dataset
 from tebench.errors import TebenchError
-from tebench.measuring.inputs import network_unchanged
 from tebench.methods.method import Method, Options, Setup, Supports
-from tebench.methods.registry import installed
+from tebench.methods.registry import find_method
 from tebench.network.problem import Problem
 from tebench.objectives import OBJECTIVES
-from tebench.records.models import SavedModel
+from tebench.records.models import SavedModel, weights_digest
 from tebench.records.record import Record
-from tebench.records.store import model_path
-from tebench.running.request import Plan, Request, validated_options
-from tebench.running.runner import Run
-from tebench.scenarios.predictors import EXACT
+from tebench.records.store import reserved_name, store
+from tebench.running import stages
+from tebench.running.preparing import prepare
+from tebench.running.runner import execute
+from tebench.running.spec import RunSpec
+from tebench.system.plugins import installed
 from tebench.system.progress import showing_progress
+from tebench.system.storage import digest, writable_folder
 
 ORIGIN = "_tebench_origin"
-"""The attribute under which a loaded model keeps the plan that built it."""
+"""The attribute under which a loaded model keeps its method's name and its file's metadata."""
 NOT_OBSERVED = "Training was not observed: its costs, and which data it saw, are unknown."
 
 
@@ -40,18 +42,18 @@ def load_model(
 
     A stored file never chooses code to run, so a method that is not installed needs ``method``.
     """
-    plan = Plan.of(method, Request.of(from_model=path, device=device))
-    assert plan.saved
-    info = plan.saved.info
-    plan = replace(plan, predictor="movavg" if info.window else EXACT)  # All have one window.
-    task = plan.task(_loaded(dataset))
-    feed = plan.feed(task)
-    former = plan.method.kind.former_options
-    options = validated_options(plan.method, former | info.options)
-    plan.check_applies(task, options)
+    info = SavedModel.load(Path(path)).info
+    spec = RunSpec.of(
+        method=method,
+        from_model=path,
+        device=device,
+        predictor="movavg" if info.window else None,  # All predictors have one window.
+        settings={key: value for key, value in info.options.items() if key in Options.model_fields},
+    )
+    run = prepare(spec, _loaded(dataset))
     with torch.random.fork_rng(devices=[]):
-        model = plan.build(options, feed).eval()
-    setattr(model, ORIGIN, replace(plan, saved=SavedModel(info, {})))
+        model = run.build().eval()
+    setattr(model, ORIGIN, (run.method, info))
     return model
 
 
@@ -64,6 +66,7 @@ def evaluate(
     objective: str | None = None,
     name: str | None = None,
     seed: int | None = None,
+    no_references: bool = False,
     out: str | Path | None = None,
     progress: bool = False,
 ) -> Record:
@@ -76,48 +79,48 @@ def evaluate(
     """
     task = _loaded(dataset)
     model = _as_method(method, task)
-    origin: Plan | None = getattr(model, ORIGIN, None)
-    saved = origin.saved if origin else None
-    if saved and saved.info.window and not (predictor or saved.info.predictor):
+    named, info = getattr(model, ORIGIN, None) or (find_method(type(model)), None)
+    if info and info.window and not (predictor or info.predictor):
         raise TebenchError('This model does not name its predictor. Add predictor="movavg".')
-    request = Request.of(
-        scenarios=scenarios,
-        predictor=predictor or (saved.info.predictor if saved else None),
-        objective=objective,
-        seed=saved.info.seed if saved and seed is None else seed,
-        device=str(next(iter(model.state_dict().values()), torch.empty(0)).device),
-    )
-    plan = Plan.of(type(model), request)
-    named = origin.method if origin else plan.method
     if name and name != named.name and name.lower() in installed():
         raise TebenchError(f"'{name}' is an installed method's name. Choose another for this one.")
-    plan = replace(plan, method=replace(named, name=name or named.name), saved=saved)
+    fields = type(model.options).model_fields
+    spec = RunSpec.of(
+        method=replace(named, name=name or named.name),
+        scenarios=scenarios,
+        predictor=predictor or (info and info.predictor),
+        objective=objective or (info and info.objective),
+        seed=info.seed if info and seed is None else seed,
+        no_references=no_references,
+        settings={key: value for key, value in model.options if fields[key].is_required()},
+        device=str(next(iter(model.state_dict().values()), torch.empty(0)).device),
+    )
+    run = replace(prepare(spec, task), options=model.options, saved=info and SavedModel(info, {}))
+    heading = run.heading().but(
+        training_observed=False,
+        started_from=info.dataset if info and info.dataset != task.name else None,
+        notes=[*task.notes, NOT_OBSERVED],
+    )
+    folder = out and writable_folder(Path(out))
     modes = {module: module.training for module in model.modules()}
     try:
         with showing_progress(progress):
-            return _OutsideRun(plan, task, model).execute(None if out is None else Path(out))
+            outcome = execute(run, heading, given=model)
     finally:
         for module, mode in modes.items():
             module.training = mode
-
-
-class _OutsideRun(Run):
-    def __init__(self, plan: Plan, dataset: Dataset, model: Method) -> None:
-        super().__init__(plan, dataset, options=model.options)
-        self.model, record = model, self.record
-        record.training_observed = False
-        record.notes.append(NOT_OBSERVED)
-        if record.started_from == record.dataset:
-            record.started_from = None
-
-    def _work(self) -> None:
-        self.plan.check_applies(self.dataset, self.options)
-        with network_unchanged(self.dataset):
-            tests = self._score(self.model)
-        self._record_model(self.model)  # A lazy layer has its size only now.
-        if self.record_path and self.model.state_dict():
-            self._save_model(self.model, model_path(self.record_path))
-        self._score_references(tests)
+    record = outcome.record
+    weights = model.state_dict() if record.scenarios else {}
+    # A function has no weights to be told from another by, so its answers serve.
+    identity = weights_digest(weights) if weights else digest(record.scenarios.get("base"))[:16]
+    outcome = outcome._replace(
+        record=record.but(weights_digest=identity),
+        model=stages.keep(run, heading, model) if folder and weights else None,
+    )
+    if not folder:
+        return outcome.record
+    with reserved_name(folder, heading) as path:
+        return store(outcome, path)[0]
 
 
 class _Wrapped(Method):

@@ -1,84 +1,85 @@
 """The scores shown beside every run, so that a reader sees how much there was to gain."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import torch
 
-from tebench.errors import TebenchError
+from tebench.errors import NotApplicable, TebenchError
 from tebench.measuring.evaluation import Evaluation
 from tebench.measuring.feed import Feed
 from tebench.measuring.memory import is_out_of_memory
 from tebench.methods.method import Method
-from tebench.methods.registry import REFERENCES, NamedMethod, find_method, installed
+from tebench.methods.registry import find_method
+from tebench.records.record import QUANTILES, Distribution
+from tebench.running.preparing import PROTOCOL, Run
+from tebench.running.spec import RunSpec
+from tebench.system.plugins import REFERENCES, installed
 from tebench.system.progress import progress_bar
 from tebench.system.storage import Arrays, cached_arrays, digest
 from tebench.training.batches import training_problems
 
 
-class References:
-    """The methods of the ``tebench.references`` entry point, or those of them in ``names``.
+def score_references(feed: Feed, tests: dict[str, Evaluation]) -> dict[str, Any]:
+    """The record's fields for the methods of the ``tebench.references`` entry point."""
+    scores = {scenario: dict(_scores(feed, test)) for scenario, test in tests.items()}
+    shares = np.linspace(0, 1, QUANTILES)
+    return {
+        "references": {
+            scenario: {name: None if s is None else Distribution.of(s) for name, s in own.items()}
+            for scenario, own in scores.items()
+        },
+        "reference_quantiles": {
+            scenario: {n: np.quantile(s, shares).round(5) for n, s in own.items() if s is not None}
+            for scenario, own in scores.items()
+        },
+    }
 
-    What each takes from the training snapshots is cached, and so is each score.
-    """
 
-    def __init__(self, training: Feed, names: Sequence[str] | None = None) -> None:
-        self.training = training
-        self.names = [name for name in installed(REFERENCES) if names is None or name in names]
+def _scores(feed: Feed, test: Evaluation) -> Iterator[tuple[str, np.ndarray | None]]:
+    """Each reference's ``[T]`` scores; None for one that does not apply."""
+    for name in installed(REFERENCES):
+        try:
+            method = find_method(name, REFERENCES)
+            options = method.options(method.kind.defaults(feed.setup))
+            yield name, _score(Run(RunSpec(), method, None, feed, options), test)
+        except NotApplicable:
+            yield name, None
+        except Exception as error:
+            if not (isinstance(error, TebenchError) or is_out_of_memory(error)):
+                raise
+            warnings.warn(f"The reference {name} is left out: {error}", stacklevel=2)
 
-    def scores(self, test: Evaluation) -> dict[str, np.ndarray | None]:
-        """Each reference's ``[T]`` scores; None for one that does not apply."""
-        scores: dict[str, np.ndarray | None] = {}
-        for name in self.names:
-            try:
-                scores[name] = self._score(find_method(name, REFERENCES), test)
-            except Exception as error:
-                if not (isinstance(error, TebenchError) or is_out_of_memory(error)):
-                    raise
-                warnings.warn(f"The reference {name} is left out: {error}", stacklevel=2)
-        return scores
 
-    def _score(self, reference: NamedMethod, test: Evaluation) -> np.ndarray | None:
-        dataset, supports = self.training.dataset, reference.kind.supports
-        if dataset.changes_graph and not supports.changing_graphs:
-            return None
-        if dataset.objective.name not in supports.objectives or reference.kind.refusal(
-            self.training.setup
-        ):
-            return None
-        if getattr(reference.kind, "is_certified_solver", False) and not self.training.window:
-            return test.solver_scores()
+def _score(run: Run, test: Evaluation) -> np.ndarray:
+    """What a reference takes from the training snapshots is cached, and so is each score."""
+    run.check_applies()
+    feed, reference = run.feed, run.method
+    if getattr(reference.kind, "is_certified_solver", False) and not feed.window:
+        return test.solver_scores()
+    task = (feed.dataset.fingerprint, feed.dataset.objective.name, feed.window)
+    key = digest(reference.name, reference.code, PROTOCOL, *task)
 
-        def build() -> Arrays:
-            result = test.result(self._prepared(reference), reference.name)
-            return {"normalized": np.array(result.per_snapshot)}
+    def build() -> Arrays:
+        return {
+            "normalized": np.array(test.result(_prepared(run, key), reference.name).per_snapshot)
+        }
 
-        task = (test.title, test.feed.dataset.fingerprint, self.training.predictor, test.times)
-        key = digest(self._key(reference), *task)
-        return cached_arrays("references", key, build)["normalized"]
+    tested = (test.title, test.feed.dataset.fingerprint, feed.predictor, test.times)
+    return cached_arrays("references", digest(key, *tested), build)["normalized"]
 
-    def _prepared(self, reference: NamedMethod) -> Method:
-        feed = self.training
-        options = reference.kind.Options(**reference.kind.defaults(feed.setup))
-        method = reference.kind(options, feed.setup).to(feed.device)
 
-        def prepare() -> Arrays:
-            with progress_bar(f"Preparing: {reference.name}"):
-                method.prepare(training_problems(feed, options))
-            return {name: value.cpu().numpy() for name, value in method.state_dict().items()}
+def _prepared(run: Run, key: str) -> Method:
+    method = run.method.kind(run.options, run.feed.setup).to(run.feed.device)
 
-        if type(method).prepare is Method.prepare:
-            return method
-        arrays = (
-            cached_arrays("references", self._key(reference), prepare)
-            if method.state_dict()
-            else prepare()
-        )
+    def prepare() -> Arrays:
+        with progress_bar(f"Preparing: {run.method.name}"):
+            method.prepare(training_problems(run.feed, run.options))
+        return {name: value.cpu().numpy() for name, value in method.state_dict().items()}
+
+    if type(method).prepare is not Method.prepare:
+        arrays = cached_arrays("references", key, prepare) if method.state_dict() else prepare()
         method.load_state_dict({name: torch.from_numpy(value) for name, value in arrays.items()})
-        return method
-
-    def _key(self, reference: NamedMethod) -> str:
-        feed = self.training
-        task = (feed.dataset.fingerprint, feed.dataset.objective.name, feed.window)
-        return digest(reference.name, reference.code, *task)
+    return method

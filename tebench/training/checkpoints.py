@@ -2,6 +2,7 @@
 
 import time
 import warnings
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -53,8 +54,10 @@ class Checkpoints:
         if self.path is None or not self.exists:
             return None
         try:
+            with zipfile.ZipFile(self.path) as archive:  # torch writes checksums, and reads none.
+                is_whole = archive.testzip() is None
             state = torch.load(self.path, map_location="cpu", weights_only=True)
-            if state["format_version"] == CHECKPOINT_FORMAT:
+            if is_whole and state["format_version"] == CHECKPOINT_FORMAT:
                 return state
         except Exception:  # Damage surfaces as any of a dozen zip, pickle and torch errors.
             pass

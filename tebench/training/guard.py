@@ -1,24 +1,21 @@
-"""Estimates a run's memory from small subsets of the pairs, before it can harm the machine."""
+"""Estimates a run's memory from small subsets of the pairs, before it can harm the machine.
 
-import functools
-from collections.abc import Callable
-from typing import NamedTuple
+The probes run in a process of their own, so that nothing of them stays in the one that is measured.
+"""
 
-import networkx as nx
 import numpy as np
-import torch
 
-from tebench.data.loading import load_dataset
 from tebench.errors import TebenchError
-from tebench.kernels.backends import compile_kernels
 from tebench.measuring.feed import Feed
-from tebench.measuring.memory import allocation_backstop, bytes_in_use, is_out_of_memory
-from tebench.methods.method import Method, Options, Setup
-from tebench.methods.solving import optimal_splits
-from tebench.network.problem import Problem
+from tebench.measuring.memory import allocation_backstop, is_out_of_memory
+from tebench.methods.method import Method, Options
+from tebench.methods.registry import NamedMethod
+from tebench.system.processes import call_apart
 from tebench.system.units import format_bytes
-from tebench.training.trial import step_bytes, try_out
+from tebench.training.trial import try_out
 
+GENEROUS_BYTES_A_HOP = 4096
+"""For each hop of each snapshot in a batch. HARP takes a tenth of this."""
 FIRST_PROBE_PAIRS = 64
 PROBE_GROWTH = 4
 LARGEST_PROBE_BYTES = 150 * 2**20
@@ -30,6 +27,43 @@ class WouldNotFit(TebenchError):
     def __init__(self, message: str, estimate: int) -> None:
         super().__init__(message)
         self.estimate = estimate
+
+
+def guard(method: NamedMethod, options: Options, feed: Feed, cap: int, plain: bool) -> int | None:
+    """Raise `WouldNotFit`, with the largest batch size that would.
+
+    With ``plain``, return the estimate for the method's plain recipe, if there was need to probe.
+    A method that breaks in the probes is let through, to show its error in the run itself.
+    """
+    rows = options.batch_size if options.steps else 1
+    if GENEROUS_BYTES_A_HOP * feed.dataset.paths.hop_count * rows < cap:
+        return None
+    estimates, plain_bytes = call_apart(_probes, method, options, feed, cap, plain) or ({}, None)
+    if (estimate := estimates.get(options.batch_size, 0)) <= cap:
+        return plain_bytes
+    smallest, least = min(estimates.items())
+    advice = f"--batch-size {smallest} should fit (estimated {format_bytes(least)})."
+    if least > cap:
+        advice = "No batch size fits. Use a smaller network, or more memory and --memory-limit."
+    needs = f"This run needs an estimated {format_bytes(estimate)} at batch {options.batch_size}"
+    raise WouldNotFit(f"{needs}, and the limit is {format_bytes(cap)}. {advice}", estimate)
+
+
+def _probes(
+    method: NamedMethod, options: Options, feed: Feed, cap: int, plain: bool
+) -> tuple[dict[int, int], int | None]:
+    """Estimates for the batch size and its halves, until one fits; and for the plain recipe."""
+    kind, estimates, size = method.kind, dict[int, int](), options.batch_size
+    with allocation_backstop(feed.device, cap):
+        while size:
+            estimates[size] = estimate_bytes(
+                kind, options.model_copy(update={"batch_size": size}), feed
+            )
+            if estimates[size] <= cap:
+                recipe = options.model_copy(update=kind.plain_recipe)
+                return estimates, estimate_bytes(kind, recipe, feed) if plain else None
+            size = size // 2 if options.steps else 0
+    return estimates, None
 
 
 def estimate_bytes(kind: type[Method], options: Options, feed: Feed) -> int:
@@ -76,59 +110,3 @@ def _probe(kind: type[Method], options: Options, feed: Feed) -> int:
     """Peak tensor bytes, with the copy of the best weights that a run keeps in main memory."""
     trial = try_out(kind, options, feed, [feed.window] * options.batch_size)
     return trial.peak_bytes + trial.model_bytes * (feed.device.type == "cpu")
-
-
-def check_fits(kind: type[Method], options: Options, feed: Feed, cap: int) -> int:
-    """Return the estimate, or raise `WouldNotFit` with the largest batch size that would."""
-
-    def estimate_at(batch_size: int) -> int:
-        return estimate_bytes(kind, options.model_copy(update={"batch_size": batch_size}), feed)
-
-    estimate = estimate_at(options.batch_size)
-    if estimate <= cap:
-        return estimate
-    advice = _advice(estimate_at, options.batch_size if options.steps else 1, cap)
-    needs = f"This run needs an estimated {format_bytes(estimate)} at batch {options.batch_size}"
-    raise WouldNotFit(f"{needs}, and the limit is {format_bytes(cap)}. {advice}", estimate)
-
-
-class Sizing(NamedTuple):
-    """``left_behind`` is what the trials still hold, as in a cache. The meter must count it."""
-
-    left_behind: int
-    tensor_bytes: int | None
-
-
-def guard(kind: type[Method], options: Options, feed: Feed, cap: int) -> Sizing:
-    """`check_fits`, and then count the tensors of a whole training step."""
-    _load_libraries(feed.backend, feed.device)
-    before = bytes_in_use(feed.device)
-    with allocation_backstop(feed.device, cap):
-        check_fits(kind, options, feed, cap)
-        tensor_bytes = step_bytes(kind, options, feed)
-    return Sizing(max(0, bytes_in_use(feed.device) - before), tensor_bytes)
-
-
-@functools.cache
-def _load_libraries(backend: str, device: torch.device) -> None:
-    """Probe a trivial method, so that no real one is charged for imports and compiled code."""
-    triangle = load_dataset(nx.complete_graph(3), np.ones((3, 3)))
-    estimate_bytes(_Trivial, Options(), Feed(triangle, backend=backend, device=device))
-    compile_kernels(backend)
-
-
-class _Trivial(Method):
-    def __init__(self, options: Options, setup: Setup) -> None:
-        super().__init__(options, setup)
-        self.layer = torch.nn.Linear(setup.paths.k, setup.paths.k)
-
-    def forward(self, problem: Problem) -> torch.Tensor:
-        return problem.softmax(self.layer(optimal_splits(problem).float()))
-
-
-def _advice(estimate_at: Callable[[int], int], batch_size: int, cap: int) -> str:
-    while batch_size > 1:
-        batch_size //= 2
-        if (estimate := estimate_at(batch_size)) <= cap:
-            return f"--batch-size {batch_size} should fit (estimated {format_bytes(estimate)})."
-    return "No batch size fits. Use a smaller network, or more memory and --memory-limit."

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+import torch
 from torch import Tensor
 
 from tebench.measuring.clock import Clock
@@ -58,10 +59,6 @@ class Trainer:
         self.clock, self.history = Clock(self.feed.device), History()
         self._can_resume_from_here = True
 
-    @property
-    def takes_steps(self) -> bool:
-        return self.schedule.step_limit != 0 and is_trainable(self.method)
-
     def prepare(self) -> None:
         """Show the method the training snapshots. Loading them is off the clock."""
 
@@ -79,7 +76,10 @@ class Trainer:
 
     def train(self, seed: int) -> None:
         """Leave the method with its best weights by validation, however training ends."""
-        if not self.takes_steps:
+        if self.schedule.step_limit == 0 or not is_trainable(self.method):
+            first = self.feed.dataset.snapshots(self.validation.times[self.validation.scored][:1])
+            with self.meter.watching(), torch.no_grad():
+                self.method.eval()(self.feed.shown(first))
             self.history.curve.append((self.clock.seconds, self.validation.mean(self.method)))
             self._tell(Event("validation", 0, *self.history.curve[-1]))
             return

@@ -1,17 +1,24 @@
 """Trial steps on a throwaway model, off the clock, to count the tensors that a run holds."""
 
+import functools
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
+import networkx as nx
+import numpy as np
 import torch
 
 from tebench.data.dataset import Times
+from tebench.data.loading import load_dataset
+from tebench.kernels.backends import compile_kernels
 from tebench.measuring.feed import Feed
 from tebench.measuring.inputs import unchanged
 from tebench.measuring.tensors import LiveTensors
-from tebench.methods.method import Method, Options
+from tebench.methods.method import Method, Options, Setup
+from tebench.methods.solving import optimal_splits
+from tebench.network.problem import Problem
 from tebench.training.batches import partitioned, training_times
 from tebench.training.building import build_method
 from tebench.training.optimiser import Optimiser, is_trainable
@@ -51,7 +58,25 @@ def step_bytes(kind: type[Method], options: Options, feed: Feed) -> int | None:
     group = partitioned(feed, options)[0]()
     times = max(group.dataset.batches(training_times(feed, options), options.batch_size), key=len)
     peak = try_out(kind, options, group, times).peak_bytes
+    gc.collect()
     return peak + group.operations(group.dataset.cluster_at(times[0]).paths).array_bytes
+
+
+@functools.cache
+def load_libraries(backend: str, device: torch.device) -> None:
+    """Try a trivial method, so that no real one is charged for imports and compiled code."""
+    triangle = load_dataset(nx.complete_graph(3), np.ones((3, 3)))
+    try_out(_Trivial, Options(), Feed(triangle, backend=backend, device=device), [0, 0])
+    compile_kernels(backend)
+
+
+class _Trivial(Method):
+    def __init__(self, options: Options, setup: Setup) -> None:
+        super().__init__(options, setup)
+        self.layer = torch.nn.Linear(setup.paths.k, setup.paths.k)
+
+    def forward(self, problem: Problem) -> torch.Tensor:
+        return problem.softmax(self.layer(optimal_splits(problem).float()))
 
 
 @contextmanager

@@ -8,8 +8,9 @@ from torch.utils._pytree import tree_leaves
 from helpers import ring_dataset
 from tebench.kernels import levels
 from tebench.measuring.feed import Feed
-from tebench.methods.registry import find_method, installed
+from tebench.methods.registry import find_method
 from tebench.scenarios.catalogue import apply_scenario
+from tebench.system.plugins import installed
 from tebench.training.optimiser import Optimiser, is_trainable
 
 META = torch.device("meta")

@@ -86,7 +86,9 @@ def test_sate_equals_pygs_attention_over_every_hop():
 def test_the_record_and_the_table_say_how_a_method_was_trained(cli):
     command = ("run", "--method", "harp", "--topo", SMALL, "--steps", 2, "--json")
     assert cli(*command).json["recipe"] == {}
-    record = cli(*command, "--set", "partitions=4", "--set", "checkpointing=true").json
+    record = cli(
+        *command, "--memory-limit", "90MiB", "--set", "partitions=4", "--set", "checkpointing=true"
+    ).json
     assert record["recipe"] == {"partitions": 4, "checkpointing": True}
     assert record["plain_recipe_bytes"] > 0
     table = cli("leaderboard", "--format", "csv").out

@@ -7,7 +7,16 @@ from hypothesis import strategies as st
 from safetensors.torch import load_file
 
 import tebench
-from helpers import built, ring_dataset, ring_graph, ring_traffic, scipy_flow, scipy_optimum, seeds
+from helpers import (
+    ROOT,
+    built,
+    ring_dataset,
+    ring_graph,
+    ring_traffic,
+    scipy_flow,
+    scipy_optimum,
+    seeds,
+)
 from tebench.measuring.scoring import outcome, proven_bounds
 from tebench.objectives import FLOW, MLU
 from tebench.scenarios.catalogue import apply_scenario
@@ -86,18 +95,22 @@ def test_total_flow_under_a_predictor_trains():
     assert record.steps_taken == 2 and mean(record) > record.references["base"]["uniform"].mean
 
 
-def test_records_tell_the_versions_apart():
+def test_version_1_comes_only_from_a_saved_model_and_records_tell_the_two_apart():
+    saved = ROOT / "tests/formats/release-31a709b/runs/geminet-plus_Released_exact_seed0_2.json"
     first, second = (
-        tebench.run("geminet-plus", ring_dataset(), steps=0, settings=chosen)
-        for chosen in ({"version": 1}, {})
+        tebench.run("geminet-plus", ring_dataset(), steps=0, from_model=model, out="out")
+        for model in (saved, None)
     )
-    assert (first.config["version"], second.config["version"]) == (1, 2)
+    assert (first.config["version"], second.config.get("version")) == (1, None)
     assert first.pretraining != second.pretraining and max(mean(first), mean(second)) < 1.01
+    again = tebench.run(None, ring_dataset(), steps=0, from_model=f"out/{first.model_file}")
+    assert again.scenarios == first.scenarios
+    with pytest.raises(tebench.TebenchError, match="setting 'version'"):
+        tebench.run("geminet-plus", ring_dataset(), settings={"version": 1})
 
 
-@pytest.mark.parametrize("version", [1, 2])
-def test_the_forecaster_is_trained_through_the_router(version):
-    method, feed = built("geminet-plus", predictor="movavg", version=version)
+def test_the_forecaster_is_trained_through_the_router():
+    method, feed = built("geminet-plus", predictor="movavg")
     method.loss(*feed.example([20, 21])).backward()
     assert sum(weight.grad.abs().sum() for weight in method.forecaster.parameters()) > 0
 

@@ -2,10 +2,9 @@ import pytest
 import torch
 
 import tebench
-from helpers import built, incidence, ring_dataset
-from tebench.methods.registry import installed
-from tebench.running.request import Plan, Request
+from helpers import built, incidence, prepared, ring_dataset
 from tebench.scenarios.catalogue import apply_scenario
+from tebench.system.plugins import installed
 
 RING = ring_dataset()
 MESH = "sndlib/polska"
@@ -149,8 +148,7 @@ def test_figrets_penalty_spreads_traffic():
             settings={"burst_weight": weight},
             out="out",
         )
-        plan = Plan.of(None, Request.of(predictor="movavg", from_model=f"out/{record.model_file}"))
-        feed = plan.feed(RING)
-        return plan.build(plan.options(feed.setup), feed)(feed.example([35])[0]).amax(dim=2).mean()
+        run = prepared(None, RING, predictor="movavg", from_model=f"out/{record.model_file}")
+        return run.build()(run.feed.example([35])[0]).amax(dim=2).mean()
 
     assert concentration(3.0) < concentration(0.0) - 0.02

@@ -36,7 +36,7 @@ def test_routes_for_a_hand_worked_triangle(cli):
 
 
 @pytest.mark.parametrize("out", ["routes.csv", "routes.tsv", "routes.json"])
-@pytest.mark.parametrize("method", [["--method", "lp"], ["--set", "iterations=20"], []])
+@pytest.mark.parametrize("method", [["--method", "lp"], ["--method", "geminet-plus"], []])
 def test_route_then_score_agree_whatever_the_names(cli, out, method):
     links = [
         {"source": a, "target": b, "capacity": 3 + i}
@@ -47,7 +47,7 @@ def test_route_then_score_agree_whatever_the_names(cli, out, method):
     routed = cli("route", "--topo", "net.json", *method, "--out", out, "--json").json
     scored = cli("score", "--topo", "net.json", out, "--json").json
     assert scored["mlu"] == pytest.approx(routed["mlu"], rel=1e-12)
-    assert routed["method"] == {"": "solver", "lp": "lp"}.get("".join(method[1:]), "geminet-plus")
+    assert routed["method"] == (method[-1] if method else "solver")
     assert (
         1 <= scored["normalized_mlu"] <= routed["normalized_mlu"] + 1e-8
         and scored["normalized_mlu"] < 1.02
@@ -102,3 +102,9 @@ def test_a_trained_model_routes_and_an_untrained_one_is_refused(cli):
     assert cli("route", *TRIANGLE, "--from", f"runs/{model}", "--json").json["method"] == "geminet"
     assert "untrained" in cli("route", *TRIANGLE, "--method", "geminet").err
     assert "overwrite" in cli("route", *TRIANGLE, "--out", "links.csv").err
+
+
+@pytest.mark.parametrize("option", [("--set", "iterations=20"), ("--predictor", "movavg")])
+def test_what_only_a_method_can_use_needs_one(cli, option):
+    result = cli("route", *TRIANGLE, *option)
+    assert result.code == 2 and "--method geminet-plus" in result.err

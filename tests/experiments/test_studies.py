@@ -23,9 +23,9 @@ def study(cli):
 
 def test_partitions(study):
     rows = study("partitions", "--method", "geminet", "--steps", 2)
-    assert [row["Partitions S"] for row in rows] == [1, 2, 4, 8] * 2 and all(
-        row[MLU] >= 1 for row in rows
-    )
+    assert [row["Partitions S"] for row in rows] == [1, 2, 4, 8] * 2
+    # Both series start from the one run on the whole matrix, and every other run is its own.
+    assert rows[0][MLU] == rows[4][MLU] and len({row[MLU] for row in rows}) == 7
 
 
 def test_data_share_with_a_users_method(study, cli):

@@ -1,5 +1,6 @@
 import contextlib
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -8,9 +9,15 @@ from pathlib import Path
 import psutil
 import pytest
 
-from helpers import SMALL, method_file, write
+from helpers import CASES, SMALL, method_file, write
+from tebench.data.cards import built_in_cards
+from tebench.data.embedded import topohub_keys
+from tebench.experiments.sweeps.candidates import of_grid
 from tebench.experiments.sweeps.suite import built_in_suites, read_suite
+from tebench.methods.registry import find_method
 from tebench.records.store import load_records
+from tebench.scenarios.catalogue import scenario_names
+from tebench.scenarios.predictors import PREDICTORS
 
 LOGGED = """\
 if self.training and self.calls == 3:
@@ -123,15 +130,73 @@ def test_a_terminated_sweep_goes_on_from_the_runs_checkpoint(cli):
 
 
 def test_a_grid_is_run_whole_and_chosen_on_validation(cli):
+    grid = "seeds = [0, 1]\n[runs.grid.geminet]\nlearning_rate = [1e-6, 3e-2]"
+    assert cli("sweep", suite(["geminet"], grid)).code == 0
+    trials = [record for record in records() if record.trial]
+    best = min(trials, key=lambda record: record.validation)
+    assert {t.candidate for t in trials} == {"learning_rate = 1e-06", "learning_rate = 0.03"}
+    assert [(r.seed, r.config) for r in records() if r.tuning] == [
+        (0, best.config),
+        (1, best.config),
+    ]
     assert (
-        cli("sweep", suite(["geminet"], "[runs.grid.geminet]\nlearning_rate = [1e-6, 3e-2]")).code
-        == 0
-    )
-    best = min(records(), key=lambda record: record.validation)
-    assert (
-        f"learning_rate={best.config['learning_rate']}, chosen from 2"
+        f"best of 2 trials: learning_rate={best.config['learning_rate']}"
         in cli("leaderboard", "runs/suite", "--format", "csv").out
     )
+
+
+def test_an_edit_of_a_module_that_the_method_imports_runs_it_again(cli):
+    shutil.copytree(CASES / "runs/02-stale-sweep", ".", dirs_exist_ok=True)
+    for sharpness in ("0.0", "20.0"):
+        write("lib/model.py", f"SHARPNESS = {sharpness}\n")
+        assert "1 to do" in cli("sweep", "s.toml", "--out", "runs/suite").err
+    means = sorted(record.scenarios["base"].normalized.mean for record in records())
+    assert means == pytest.approx([1.1448, 1.5402], abs=1e-4)
+    assert "0 to do" in cli("sweep", "s.toml", "--out", "runs/suite", "--dry-run").err
+
+
+def test_a_new_target_is_timed_with_no_new_training(cli):
+    cli("sweep", suite(["uniform"], "targets = [1.1]"))
+    (first,) = records()
+    assert "1 to do" in cli("sweep", suite(["uniform"], "targets = [2.0]")).err
+    (second,) = records()
+    assert second.time_to_performance == {"1.1": None, "2": first.curve[0][0]}
+    assert (second.curve, second.model_file) == (first.curve, first.model_file)
+    assert "0 to do" in cli("sweep", "suite.toml", "--dry-run").err
+
+
+@pytest.mark.parametrize(
+    ("tight", "loose", "status"),
+    [
+        ("time_limit = 0.001", "time_limit = 600", "timeout"),
+        ("memory_limit = '1MiB'", "memory_limit = '4GiB'", "out_of_memory"),
+    ],
+)
+def test_a_new_limit_runs_again_what_the_old_one_ended(cli, tight, loose, status):
+    file = method_file("torch.ones(2**20)\nreturn problem.softmax(logits)").name
+    assert cli("sweep", suite([file], tight)).code == 1
+    assert [record.status for record in records()] == [status]
+    assert "0 to do" in cli("sweep", "suite.toml", "--dry-run").err
+    assert cli("sweep", suite([file], loose)).code == 0
+    assert [record.status for record in records()] == ["ok"]
+    assert "0 to do" in cli("sweep", suite([file]), "--dry-run").err
+
+
+def test_a_revision_outlives_an_edit_and_a_new_one_does_not(cli):
+    file = method_file("return problem.softmax(logits)", extra="    revision = 1\n")
+    cli("sweep", suite([file.name]))
+    for extra, left in (("    revision = 1  # Tidied.\n", 0), ("    revision = 2\n", 1)):
+        method_file("return problem.softmax(logits)", extra=extra)
+        assert f"{left} to do" in cli("sweep", "suite.toml", "--dry-run").err
+
+
+def test_a_suite_declares_the_ranked_tasks(cli):
+    table = f'[[runs]]\nmethods = ["uniform"]\ndatasets = ["{SMALL}", "sndlib/pdh"]\n'
+    path = write("suite.toml", table + 'no_references = true\nranked = ["sndlib/pdh"]')
+    assert cli("sweep", path).code == 0 and not any(record.references for record in records())
+    assert "over: sndlib/pdh." in cli("leaderboard", "--format", "markdown").out
+    cli("sweep", write("suite.toml", table + "no_references = true"))
+    assert f"over: sndlib/pdh; {SMALL}." in cli("leaderboard", "--format", "markdown").out
 
 
 def test_a_cluster_that_loses_a_worker(cli, started):
@@ -176,6 +241,7 @@ def test_a_cluster_that_loses_a_worker(cli, started):
     ("more", "message"),
     [
         ("seed = 1", "seed"),
+        ("ranked = ['KDL']", "one of its `datasets`"),
         ("[runs.settings.lp]\nstep = 1", "Did you mean steps"),
         ("[runs.grid.harp]\nsteps = [1]", "harp"),
     ],
@@ -185,8 +251,20 @@ def test_a_mistake_in_a_suite_stops_it_before_any_work(cli, more, message):
     assert result.code == 2 and message in result.err and not Path("runs").exists()
 
 
-def test_the_built_in_suites_are_valid(cli):
-    assert {
-        name: bool(read_suite(path).runs) for name, path in built_in_suites().items()
-    } == dict.fromkeys(("core", "paper", "quick"), True)
-    assert cli("sweep", "quick", "--dry-run").code == 0
+@pytest.mark.parametrize("name", ["core", "paper", "quick"])
+def test_a_built_in_suite_names_only_what_exists(name):
+    """Planning them whole would need every dataset."""
+    datasets = {card.name for card in built_in_cards().values()} | set(topohub_keys())
+    for block in read_suite(built_in_suites()[name]).runs:
+        assert set(block.datasets) <= datasets
+        assert scenario_names(block.scenarios)[1:] == list(block.scenarios)
+        assert set(block.predictors) <= set(PREDICTORS)
+        for method in map(find_method, block.methods):
+            grid = block.grid.get(method.name, {})
+            for candidate in of_grid(grid):
+                settings = block.settings.get(method.name, {}) | candidate.settings(grid)
+                assert method.checked_settings(settings) == settings
+
+
+def test_the_quick_suite_plans_with_no_download(cli):
+    assert cli("sweep", "quick", "--dry-run").out.count("to do") == 11

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from helpers import SMALL, method_file, write
-from tebench.experiments.sweeps.trials import first_points, settings_at
+from tebench.experiments.sweeps.candidates import of_space
 from tebench.records.store import load_records
 
 RATES = """\
@@ -38,8 +38,19 @@ def stored():
 
 def test_trials_change_one_option_before_they_change_two():
     space = {"rate": [1, 3, 0.3], "width": [8, 16]}
-    tried = [tuple(settings_at(point, space).values()) for point in first_points(space, 99)]
+    tried = [tuple(candidate.settings(space).values()) for candidate in of_space(space, {})]
     assert tried == [(1, 8), (3, 8), (0.3, 8), (1, 16), (3, 16), (0.3, 16)]
+
+
+def test_a_candidate_means_the_same_wherever_it_stands_in_a_space():
+    large, small = {"rate": [0.03, 0.001, 0.09, 0.01]}, {"rate": [0.001, 0.003, 0.001 / 3]}
+    carried = {str(c): c.settings(small)["rate"] for c in of_space(large, {"rate": 0.001})}
+    assert carried == {
+        "defaults": 0.001,
+        "rate = 0.001": 0.001,
+        "rate \N{MULTIPLICATION SIGN} 3": 0.003,
+        "rate ÷ 3": 0.001 / 3,
+    }
 
 
 def test_every_seed_runs_with_the_trial_that_won_on_validation(cli, steps_taken):
@@ -65,7 +76,7 @@ def test_every_seed_runs_with_the_trial_that_won_on_validation(cli, steps_taken)
     assert table.count("base,custom.py,") == 1 and "best of 3 trials" in table
 
 
-def test_a_choice_carries_to_another_network_by_its_place_in_the_space(cli, steps_taken):
+def test_a_choice_carries_to_another_network_by_its_name(cli, steps_taken):
     path = suite(f'tuning = {{ trials = 2, on = "{SMALL}" }}', dataset="sndlib/polska")
     assert cli("sweep", path).code == 0
     trials, (run,) = stored()

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from helpers import SMALL
-from tebench.running.runner import Run
+from tebench.running import stages
 
 
 def test_verify_accepts_a_true_record_and_catches_an_edited_one(cli):
@@ -54,6 +54,6 @@ def test_an_interrupt_stops_a_command_that_scores_one_model_after_another(
         begun.append(run)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Run, "_work", interrupted)
+    monkeypatch.setattr(stages, "size", interrupted)
     result = cli(*(model if word == "MODEL" else word for word in command))
     assert (result.code, len(begun)) == (130, 1), result.err

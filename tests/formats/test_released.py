@@ -46,6 +46,7 @@ def test_a_released_model_of_every_method_scores_as_it_did(path):
         record.method,
         tebench.load_dataset(STORED / path.relative_to(STORED).parts[0] / "card.toml"),
         steps=0,
+        no_references=True,
         scenarios=list(record.scenarios),
         predictor=record.predictor,
         from_model=path,

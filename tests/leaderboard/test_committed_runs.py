@@ -26,7 +26,7 @@ def runs(records):
 
 def name_in_record(block, dataset):
     """A record's dataset carries the load in its name, where a suite gives it apart."""
-    return f"{dataset}+load{block.load_:g}" if block.load_ else dataset
+    return f"{dataset}+load{block.load:g}" if block.load else dataset
 
 
 def task_of(record):

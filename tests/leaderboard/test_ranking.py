@@ -12,8 +12,9 @@ from tebench.leaderboard.board import build_board
 from tebench.leaderboard.entrants import Name
 
 
-def ranking_of(records):
-    (track,) = build_board(records).tracks
+def ranking_of(records, declared=""):
+    ranked = {record.task for record in records if record.dataset in declared}
+    (track,) = build_board(records, ranked=ranked).tracks
     return track.ranking
 
 
@@ -44,7 +45,7 @@ def test_no_method_is_ranked_above_one_that_beats_it_on_every_ranked_task(seed, 
             elif fate:
                 made.append(record(method, status=fate, **fields))
                 losses |= {(method, task): math.inf} if fate == "failed" else {}
-    ranking = ranking_of(made)
+    ranking = ranking_of(made, declared="PQ")
     tasks, ranked = [task.dataset for task in ranking.tasks], order(ranking)
     assert tasks and all((method, task) in losses for method in ranked for task in tasks)
     for one, other in permutations(ranked, 2):
@@ -54,13 +55,11 @@ def test_no_method_is_ranked_above_one_that_beats_it_on_every_ranked_task(seed, 
 
 def test_the_score_is_a_geometric_mean_over_tasks_that_all_the_ranked_ran():
     scores = {"a": (1.0, 1.44, 9), "b": (1.21, 1.21, 9), "c": (1.3, 1.3), "d": (1.0,)}
-    ranking = ranking_of(
-        [
-            record(m, s, task=t)
-            for m, own in scores.items()
-            for t, s in zip("PQR", own, strict=False)
-        ]
-    )
+    made = [
+        record(m, s, task=t) for m, own in scores.items() for t, s in zip("PQR", own, strict=False)
+    ]
+    assert [task.dataset for task in ranking_of(made).tasks] == ["P"], "what every method shares"
+    ranking = ranking_of(made, declared="PQ")
     assert [task.dataset for task in ranking.tasks] == ["P", "Q"]
     assert [(str(s.name), s.score) for s in ranking.standings] == [
         (name, pytest.approx(score))

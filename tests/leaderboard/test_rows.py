@@ -3,6 +3,7 @@ import pytest
 
 from made_up import record
 from tebench.leaderboard.board import build_board
+from tebench.records.migrations import migrated
 from tebench.records.record import Tuning
 
 
@@ -50,16 +51,16 @@ def test_a_row_shows_how_far_training_got():
 
 def test_only_costs_depend_on_the_hardware():
     records = [record("a", 1.1), record("b", 1.2), record("c", 1.05, hardware="Other")]
-    assert [rows_of(records)[m].costs.inference_seconds for m in "ac"] == [0.001, None]
+    assert [rows_of(records)[m].inference_seconds for m in "ac"] == [0.001, None]
     chosen = rows_of(records, hardware="other")
-    assert [chosen[m].costs.inference_seconds for m in "ac"] == [None, 0.001]
+    assert [chosen[m].inference_seconds for m in "ac"] == [None, 0.001]
     assert {(chosen[m].steps, chosen[m].stopped_by) for m in "abc"} == {(5, "converged")}
 
 
 def test_training_times_come_only_from_runs_that_had_the_machine_alone():
     shared = {"shared_machine": True, "train_seconds": 9.0}
     rows = rows_of([record("a", 1.1, 0, **shared), record("a", 1.1, 2), record("b", 1.2, **shared)])
-    assert [rows[method].costs.train_seconds for method in "ab"] == [1.0, None]
+    assert [rows[method].train_seconds for method in "ab"] == [1.0, None]
     assert rows["a"].notes == ["training timed on seed 2 only"]
 
 
@@ -70,6 +71,8 @@ def test_training_times_come_only_from_runs_that_had_the_machine_alone():
         {"converge": True},
         {"tuning": Tuning(trials=4, on="Net", chosen=1)},
         {"method_code": "new"},
+        {"protocol": 2},
+        {"weights_digest": "abc"},
         {"config": {"width": 2}},
         {"started_from": "Elsewhere"},
     ],
@@ -104,20 +107,33 @@ def test_a_tuning_trial_is_in_no_table():
     assert rows_of([record("a", 1.01, 1, trial=1), record("a", 1.2)])["a"].mean == 1.2
 
 
-def test_a_grid_is_chosen_by_validation_and_not_by_test():
-    grid = [
-        record("a", test, config={"w": w}, searched=["w"], curve=[(0, 2), (1, valid)])
+def test_a_released_grid_is_chosen_by_validation_and_not_by_test():
+    grid = {
+        w: record("a", test, config={"w": w}, searched=["w"], curve=[(0, 2), (1, valid)])
         for w, valid, test in ((1, 1.2, 1.4), (2, 1.3, 1.1))
-    ]
-    assert rows_of(grid)["a"].mean == 1.4
-    assert rows_of(grid)["a"].notes == ["w=1, chosen from 2 on validation"]
-    assert rows_of(grid[1:])["a"].notes == ["w=2"]
+    }
+    row = rows_of(list(migrated(grid).values()))["a"]
+    assert (row.mean, row.notes) == (1.4, ["best of 2 trials: w=1"])
+
+
+def test_a_record_that_repeats_a_seed_is_named_and_not_lost_in_silence():
+    with pytest.warns(UserWarning, match=r"a on Net: 1 record\(s\) repeat a seed"):
+        row = rows_of([record("a", 1.1), record("a", 1.3), record("a", 1.5, seed=1)])["a"]
+    assert (row.mean, row.notes) == (1.4, ["1 more record(s) of the same seeds, not counted"])
+
+
+def test_one_revision_is_one_entrant_whatever_its_files_and_its_new_options():
+    old = record("a", 1.1, revision=1, method_code="old", config={"w": 1})
+    new = record("a", 1.3, seed=1, revision=1, method_code="new", config={"w": 1, "extra": 0})
+    assert rows_of([old, new])["a"].seeds == 2
+    assert {"a (revision 1)", "a (revision 2)"} < set(rows_of([old, new.but(revision=2)]))
+    assert "a (extra=0)" in rows_of([old, new.but(settings={"extra": 0})])
 
 
 def test_a_target_met_before_the_first_step_took_no_time():
     reached = {"2": 0.1, "1.5": 1.0, "1.1": None}
     row = rows_of([record("a", 1.4, time_to_performance=reached)])["a"]
-    assert row.costs.time_to_performance == {"2": 0, "1.5": 1.0, "1.1": np.inf}
+    assert row.time_to_performance == {"2": 0, "1.5": 1.0, "1.1": np.inf}
 
 
 def test_a_stored_score_below_one_is_no_result():

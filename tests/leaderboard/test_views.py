@@ -239,3 +239,18 @@ def test_the_published_page_fits_and_its_labels_do_not_collide(page, width):
             or other[start] + other[length] <= one[start] + 1
             for start, length in (("x", "width"), ("y", "height"))
         )
+
+
+@pytest.mark.parametrize("spread", [0, 0.5])
+def test_a_crowd_has_every_label_in_the_frame_and_none_under_another(spread):
+    random, found = np.random.default_rng(0), tradeoff(build_board([record("a", 1.1)]))
+    places = 10 ** random.normal(-2, spread, (20, 2))
+    points = [Point(Name(f"method {n}"), *place) for n, place in enumerate(places)]
+    with figure(size=(6.4, 4.4)) as drawing:
+        draw_tradeoff(drawing, found._replace(points=points))
+        drawing.draw_without_rendering()
+        (axes,) = drawing.axes
+        boxes = [label.get_window_extent() for label in axes.texts]
+    assert len(boxes) == 20
+    assert all(axes.bbox.contains(*box.min) and axes.bbox.contains(*box.max) for box in boxes)
+    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))

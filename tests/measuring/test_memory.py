@@ -9,11 +9,10 @@ import pytest
 import torch
 
 import tebench
-from helpers import method_file, ring_dataset
+from helpers import method_file, prepared, ring_dataset
 from tebench.measuring import memory
 from tebench.measuring.clock import Clock
 from tebench.measuring.tensors import LiveTensors
-from tebench.running.request import Plan, Request
 from tebench.training.guard import _probe, estimate_bytes
 
 MIB = 2**20
@@ -50,22 +49,20 @@ def test_on_cuda_the_allocators_peak_is_reported_and_the_clock_synchronises(monk
 
 @pytest.mark.parametrize("name", ["harp", "sate", "dote"])
 def test_the_estimate_from_subsets_covers_the_whole(name):
-    plan = Plan.of(name, Request.of(batch_size=2))
-    feed = plan.feed(tebench.load_dataset("gabriel/75/0"))
-    options = plan.options(feed.setup)
+    run = prepared(name, tebench.load_dataset("gabriel/75/0"), batch_size=2)
+    feed, options = run.feed, run.options
     assert (
         1
-        <= estimate_bytes(plan.method.kind, options, feed) / _probe(plan.method.kind, options, feed)
+        <= estimate_bytes(run.method.kind, options, feed) / _probe(run.method.kind, options, feed)
         < 1.5
     )
 
 
 def test_work_done_in_pieces_is_not_mistaken_for_growth():
-    plan = Plan.of("geminet", Request.of(batch_size=16))
-    feed = plan.feed(tebench.load_dataset("MetaWEB-ToR-like"))
-    options = plan.options(feed.setup)
-    assert estimate_bytes(plan.method.kind, options, feed) < 1.5 * _probe(
-        plan.method.kind, options, feed
+    run = prepared("geminet", tebench.load_dataset("MetaWEB-ToR-like"), batch_size=16)
+    feed, options = run.feed, run.options
+    assert estimate_bytes(run.method.kind, options, feed) < 1.5 * _probe(
+        run.method.kind, options, feed
     )
 
 
@@ -80,9 +77,9 @@ def test_a_run_that_will_not_fit_suggests_a_batch_that_does():
 
 @pytest.mark.parametrize("name", ["harp", "sate"])
 def test_a_network_of_kdls_size_fits_in_groups_and_at_no_batch_without(name):
-    plan = Plan.of(name, Request.of())
-    feed = plan.feed(tebench.load_dataset("KDL-like"))
-    assert estimate_bytes(plan.method.kind, plan.options(feed.setup), feed) < 8 * 2**30
+    run = prepared(name, tebench.load_dataset("KDL-like"))
+    feed, options = run.feed, run.options
+    assert estimate_bytes(run.method.kind, options, feed) < 8 * 2**30
     record = tebench.run(name, feed.dataset, memory_limit="8GiB", settings={"partitions": 1})
     assert record.status == "out_of_memory" and "No batch size fits" in record.reason
 
@@ -99,6 +96,13 @@ def test_an_allocation_that_the_estimate_missed_fails_cleanly():
 def test_a_method_that_does_not_train_reports_its_inference_peak():
     file = method_file("torch.ones(200 * 2**18)\nreturn problem.softmax(logits)")
     assert 190 * MIB < tebench.run(file, ring_dataset(), steps=0).peak_memory_bytes < 240 * MIB
+
+
+def test_the_guard_probes_in_another_process_and_not_at_all_where_there_is_room():
+    body = "print(os.getpid(), file=open('callers', 'a'))\nreturn problem.softmax(logits)"
+    for limit, processes in ((None, 1), ("20MiB", 2)):
+        record = tebench.run(method_file(body), ring_dataset(), steps=1, memory_limit=limit)
+        assert (record.status, len(set(Path("callers").read_text().split()))) == ("ok", processes)
 
 
 def test_memory_kept_at_module_level_counts():
@@ -133,11 +137,10 @@ def test_tensor_memory_of_a_worked_case_is_the_same_in_every_run(backend):
 
 
 def test_tensor_memory_has_the_tables_and_a_new_batch_size_adds_none():
-    plan = Plan.of("geminet", Request.of(backend="torch"))
-    feed = plan.feed(tebench.load_dataset("gabriel/75/0"))
-    options = plan.options(feed.setup)
+    run = prepared("geminet", tebench.load_dataset("gabriel/75/0"), backend="torch")
+    feed = run.feed
     with LiveTensors() as tensors:
-        method, held = plan.build(options, feed), set()
+        method, held = run.build(), set()
         for size in (1, 16, 30):
             method.loss(*feed.example(range(size))).backward()
             gc.collect()

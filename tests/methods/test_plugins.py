@@ -91,3 +91,31 @@ def test_the_code_digest_covers_helpers_beside_the_file():
     assert find_method(file).code == before
     write("digest_helper.py", "SCALE = 2\n")
     assert find_method(file).code != before
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        "from lib.inner.model import SCALE\n",
+        "def later():\n    from lib.inner import model\n",
+        "import importlib\nimportlib.import_module('lib.inner.model')\n",
+    ],
+)
+@pytest.mark.parametrize("edited", ["lib/inner/model.py", "lib/base.py", "lib/__init__.py"])
+def test_the_code_digest_covers_every_local_file_however_it_is_imported(use, edited):
+    for name in ("lib/__init__.py", "lib/base.py", "lib/unused.py"):
+        write(name, "SCALE = 1\n")
+    write("lib/inner/model.py", "from ..base import SCALE\n")
+    file = method_file(SOFTMAX.format("logits"), extra=use)
+    before = find_method(file).code
+    write("lib/unused.py", "SCALE = 2\n")
+    assert find_method(file).code == before
+    write(edited, "SCALE = 2\n")
+    assert find_method(file).code != before
+
+
+def test_a_subclass_does_not_inherit_a_revision_but_follows_it(monkeypatch):
+    file = write("mine.py", "from tebench_baselines import dote\nclass Mine(dote.Dote): pass\n")
+    before = find_method(file)
+    monkeypatch.setattr("tebench_baselines.dote.Dote.revision", 99)
+    assert before.revision is None and find_method(file).code != before.code

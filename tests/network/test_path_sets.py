@@ -99,11 +99,11 @@ def test_cards_and_suites_take_the_same_choices(cli):
 @pytest.mark.parametrize(
     ("choices", "message"),
     [
-        ({"k": 0}, "at least one path"),
+        ({"k": 0}, "k: .* greater than 0"),
         ({"path_set": "disjiont"}, "Did you mean disjoint"),
         ({"path_set": "disjoint", "paths": "tunnels.txt"}, "one of them"),
-        ({"load": 0}, "above 0"),
-        ({"load": float("nan")}, "above 0"),
+        ({"load": 0}, "load: .* greater than 0"),
+        ({"load": float("nan")}, "load: .* finite"),
         ({"objective": "latency"}, "mlu, flow"),
     ],
 )

@@ -8,6 +8,7 @@ import tebench
 from helpers import write
 from sample_files import CLEAN, EXPECTED, SAMPLES
 from tebench.formats.formats import read_topology
+from tebench.formats.options import ReadingOptions
 from tebench.formats.text import Reading
 
 
@@ -72,7 +73,7 @@ def test_parallel_links_add_and_loops_drop_and_missing_capacities_are_stated():
     assert links_of(path, reading) == {("0", "1"): 10, ("1", "0"): 10, ("1", "2"): 5, ("2", "1"): 5}
     for fact in ("1 parallel", "1 self-loop", "median", "--default-capacity"):
         assert fact in " ".join(reading.notes)
-    assert links_of(path, Reading(default_capacity="2k"))["1", "2"] == 2000
+    assert links_of(path, Reading(ReadingOptions(default_capacity="2k")))["1", "2"] == 2000
 
 
 def test_a_disconnected_graph_works_and_reports_what_is_cut_off():
@@ -125,7 +126,10 @@ def test_bad_files_name_the_file_and_the_cause(name, content, message):
 
 def test_an_ambiguity_is_settled_by_its_flag(cli):
     path = write("a.csv", "source;target;capacity\na;b;1.500\n")
-    assert [links_of(path, Reading(decimal=mark))["a", "b"] for mark in ".,"] == [1.5, 1500]
+    assert [links_of(path, Reading(ReadingOptions(decimal=mark)))["a", "b"] for mark in ".,"] == [
+        1.5,
+        1500,
+    ]
     assert cli("paths", "--topo", path, "--decimal", ",", "--directed", "--json").json["links"] == 1
 
 
@@ -143,7 +147,10 @@ def test_an_oversized_file_is_refused_unread():
 @pytest.mark.parametrize("name", ["Colt", "Uninett2010"])
 def test_zoo_graphs_agree_with_networkx(samples, name):
     path = samples / f"zoo/{name}.graphml"
-    theirs, ours = nx.read_graphml(path), read_topology(path, Reading(default_capacity=7))
+    theirs, ours = (
+        nx.read_graphml(path),
+        read_topology(path, Reading(ReadingOptions(default_capacity=7))),
+    )
     assert (ours.node_count, ours.link_count) == (
         len(theirs),
         2 * nx.Graph(theirs).number_of_edges(),

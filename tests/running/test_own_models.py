@@ -1,5 +1,6 @@
 """A researcher's own model, loop, optimiser and logging."""
 
+import csv
 import time
 from pathlib import Path
 
@@ -163,3 +164,34 @@ def test_a_method_chooses_its_optimiser():
 
     assert tebench.run(Descending, RING, steps=2).status == "ok"
     assert weights[-2:] == [0, -0.5]
+
+
+def rows_of(cli, method):
+    lines = csv.DictReader(cli("leaderboard", "runs", "--format", "csv").out.splitlines())
+    return [line for line in lines if line["method"].startswith(method)]
+
+
+@pytest.mark.parametrize("way", ["from", "evaluate"])
+def test_two_given_models_have_a_row_each(cli, way):
+    means = []
+    for steps in (1, 9):
+        model = Path("models", tebench.run("dote", RING, steps=steps, out="models").model_file)
+        if way == "from":
+            record = tebench.run("dote", RING, steps=0, from_model=model, out="runs")
+        else:
+            record = tebench.evaluate(tebench.load_model(model, RING), RING, out="runs")
+        means.append(record.scenarios["base"].normalized.mean)
+    assert sorted(float(row["mean"]) for row in rows_of(cli, "dote")) == pytest.approx(
+        sorted(means)
+    )
+
+
+def test_models_trained_elsewhere_pool_by_seed_and_functions_are_told_apart(cli):
+    def priced(sharpness):
+        return lambda problem: problem.softmin_splits(sharpness * problem.capacity)
+
+    for seed in (0, 1):
+        tebench.evaluate(priced(seed), RING, name="mine", seed=seed, out="runs")
+    assert [row["seeds"] for row in rows_of(cli, "mine")] == ["2"]
+    tebench.evaluate(priced(5), RING, name="mine", seed=0, out="runs")
+    assert len({row["mean"] for row in rows_of(cli, "mine")}) == 3

@@ -13,6 +13,7 @@ from helpers import (
     SMALL,
     incidence,
     method_file,
+    prepared,
     ring_dataset,
     ring_graph,
     ring_traffic,
@@ -20,7 +21,6 @@ from helpers import (
     write,
 )
 from tebench.measuring.feed import Feed
-from tebench.running.request import Plan, Request
 
 RING = ring_dataset()
 
@@ -184,10 +184,9 @@ def test_under_a_predictor_the_actual_matrix_does_not_reach_the_splits(name):
     def splits(changed_time):
         traffic = ring_traffic()
         traffic[changed_time] = 9 * ring_traffic(seed=5)[0] ** 2
-        plan = Plan.of(name, Request.of(predictor="linreg"))
-        feed = plan.feed(tebench.load_dataset(ring_graph(), traffic))
+        run = prepared(name, tebench.load_dataset(ring_graph(), traffic), predictor="linreg")
         with torch.no_grad():
-            return plan.build(plan.options(feed.setup), feed).eval()(feed.example([35])[0])
+            return run.build().eval()(run.feed.example([35])[0])
 
     assert splits(35).equal(splits(0)) and not splits(34).equal(splits(0))
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import torch
 from safetensors import SafetensorError
 
 import tebench
@@ -171,3 +172,14 @@ def test_saved_files_follow_the_umask(umask):
     assert [stat.S_IMODE(path.stat().st_mode) for path in Path("out").iterdir()] == [
         0o666 - umask
     ] * 2
+
+
+def test_a_checkpoint_with_one_wrong_bit_in_its_weights_is_not_resumed():
+    kept, weights = checkpoints.Checkpoints(Path("a.checkpoint")), torch.full((1000,), 1.5)
+    kept.save({"weights": weights})
+    assert kept.load()["weights"].equal(weights)
+    content = bytearray(kept.path.read_bytes())
+    content[content.index(weights.numpy().tobytes()) + 2] ^= 1
+    kept.path.write_bytes(content)
+    with pytest.warns(UserWarning, match="damaged"):
+        assert kept.load() is None

@@ -10,6 +10,7 @@ from tebench import Problem
 class Ecmp(tebench.Method):
     """An even split over a pair's live candidates with the fewest hops."""
 
+    revision = 1
     supports = tebench.Supports(any_path_order=True, any_units=True, objectives=("mlu", "flow"))
 
     def forward(self, problem: Problem) -> Tensor:

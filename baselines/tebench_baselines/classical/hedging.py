@@ -12,6 +12,7 @@ from tebench_baselines.parts.layers import safe_divide
 class Hedging(tebench.Method):
     """Solves for each pair's recent peak, with each path held near its share of capacity."""
 
+    revision = 1
     supports = tebench.Supports(exact_demand=False, history=True)
 
     class Options(tebench.Options):

@@ -13,6 +13,7 @@ from tebench import Problem
 class LpTop(tebench.Method):
     """Solves the largest demands on full capacity, and puts the rest on their first path."""
 
+    revision = 1
     supports = tebench.Supports(objectives=("mlu", "flow"))
 
     class Options(tebench.Options):

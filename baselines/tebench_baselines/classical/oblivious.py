@@ -86,6 +86,7 @@ class RatioProgram:
 class Oblivious(tebench.Method):
     """The one split with the least worst-case normalized MLU over all demands."""
 
+    revision = 1
     supports = tebench.Supports(changing_graphs=False)
     splits: Tensor
     ratio: Tensor
@@ -118,6 +119,7 @@ class Oblivious(tebench.Method):
 class Cope(Oblivious):
     """The least worst MLU over the training matrices, near the oblivious ratio on all others."""
 
+    revision = 1
     supports = tebench.Supports(changing_graphs=False, exact_demand=False)
 
     class Options(tebench.Options):

@@ -16,6 +16,7 @@ from tebench_baselines.parts.layers import safe_divide
 class Pop(tebench.Method):
     """Deals the demands at random to copies of the network, solves each, and adds the flows."""
 
+    revision = 1
     supports = tebench.Supports(objectives=("mlu", "flow"))
     deal: Tensor
 

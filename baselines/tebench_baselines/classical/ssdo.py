@@ -27,6 +27,8 @@ def _hops(paths: Paths, device: torch.device) -> Hops:
 class Ssdo(tebench.Method):
     """Sequential source-destination optimisation: a search with no solver."""
 
+    revision = 1
+
     class Options(tebench.Options):
         least_gain: float = Field(1e-6, gt=0)
 

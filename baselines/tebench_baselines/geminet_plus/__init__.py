@@ -1,6 +1,6 @@
 """Geminet, taken further: pretrained for any network, certified, and with its own forecaster."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import torch
 from pydantic import Field
@@ -9,7 +9,6 @@ from torch import Tensor, nn
 import tebench
 from tebench import Problem, Setup
 from tebench_baselines.geminet_plus import shipped
-from tebench_baselines.geminet_plus.first_forecaster import FirstForecaster
 from tebench_baselines.geminet_plus.forecaster import Forecaster
 from tebench_baselines.geminet_plus.hedging import WINDOW
 from tebench_baselines.geminet_plus.memory import Memory
@@ -31,10 +30,10 @@ NEAR = 0.01
 class GeminetPlus(PriceIteration):
     """A pretrained price update that routes any network, and proves how near optimal it is."""
 
+    revision = 1
     supports = tebench.Supports(
         history=True, any_path_order=True, any_units=True, objectives=("mlu", "flow")
     )
-    former_options: ClassVar = {"version": 1}
 
     class Options(IterationOptions):
         steps: int = Field(200, ge=0)
@@ -45,19 +44,15 @@ class GeminetPlus(PriceIteration):
         hedges: int = Field(0, ge=0, le=WINDOW)
         memory: bool = True
         pretrained: bool = True
-        version: int = Field(2, ge=1, le=2)
 
     def __init__(self, options: Options, setup: Setup) -> None:
         super().__init__(options, setup)
-        task, is_first = shipped.task_of(setup), options.version == 1
-        self.router = Router(state=8, hidden=24) if is_first else Router()
-        self.forecaster: nn.Module = FirstForecaster() if is_first else Forecaster()
-        self.forecaster.requires_grad_(task == "predicted")
-        remembers = options.memory and task == "predicted" and not is_first
-        self.memory = Memory(setup.paths) if remembers else None
+        task, self.router = shipped.task_of(setup), Router()
+        self.forecaster: nn.Module = Forecaster().requires_grad_(task == "predicted")
+        self.memory = Memory(setup.paths) if options.memory and task == "predicted" else None
         self.register_load_state_dict_pre_hook(_keep_own_memory)
         if options.pretrained:
-            self.pretraining = shipped.load(self, options.version, task)
+            self.pretraining = shipped.load(self, task)
 
     @classmethod
     def defaults(cls, setup: Setup) -> dict[str, Any]:

@@ -45,7 +45,7 @@ def pretrain(
     for course, checkpoint in zip(courses, checkpoints, strict=True):
         state = _follow(course, task, seed, weights, checkpoint)
         weights, seconds = state["best"], seconds + state["seconds"]
-    cost = {"version": GeminetPlus.Options().version, "task": task, "seed": seed}
+    cost: dict[str, Any] = {"task": task, "seed": seed}
     cost |= {"steps": sum(course.steps for course in courses), "cpu_seconds": round(seconds)}
     cost |= {"networks": NETWORKS * len(courses)}
     save_file(state["best"], out, metadata={"pretraining": json.dumps(cost)})

@@ -23,10 +23,8 @@ def trained_parts(method: nn.Module, task: str) -> nn.ModuleDict:
     return nn.ModuleDict({name: method.get_submodule(name) for name in PARTS[task]})
 
 
-def load(method: nn.Module, version: int, task: str) -> dict[str, Any]:
+def load(method: nn.Module, task: str) -> dict[str, Any]:
     """Give the method its weights, and return what they cost to make."""
-    if version == 1:
-        return _read(method.get_submodule("router"), "version-1")
     if task != "predicted":  # A saved model may be given a predictor later.
         _read(trained_parts(method, "predicted"), "predicted")
     return _read(trained_parts(method, task), task)

@@ -23,6 +23,7 @@ BUFFER_RATIOS = 40_000_000
 class RedTE(tebench.Method):
     """An actor at each node acts on local state; trained by MADDPG with a global critic."""
 
+    revision = 1
     supports = tebench.Supports(
         changing_graphs=False, exact_demand=False, history=True, any_units=True
     )

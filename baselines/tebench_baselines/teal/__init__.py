@@ -47,6 +47,7 @@ def degree_scales(paths: Paths, device: torch.device) -> tuple[Tensor, Tensor]:
 class Teal(GaussianPolicy):
     """FlowGNN over links and paths, trained by multi-agent policy gradient."""
 
+    revision = 1
     supports = tebench.Supports(any_units=True, objectives=("mlu", "flow"))
     former_options: ClassVar = {"marks_failures": False}
 

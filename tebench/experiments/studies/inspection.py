@@ -11,15 +11,16 @@ from tebench.experiments.studies.design import MLU, Design
 from tebench.measuring.evaluation import Evaluation
 from tebench.measuring.scoring import outcome
 from tebench.methods.method import Method
+from tebench.running.preparing import prepare
+from tebench.scenarios.catalogue import BASE
 
 GRID_POINTS = 25
 CALIBRATION_SNAPSHOTS = 8
 
 
 def _require(design: Design, hook: str, ability: str) -> None:
-    names: list[str | None] = [*design.methods] or [None]
-    for name in names:
-        method = design.plan(name, from_model=design.from_model).method
+    for name in design.methods or (None,):
+        method = prepare(design.spec.but(method=name), design.only_dataset()).method
         if getattr(method.kind, hook, None) is getattr(Method, hook, None):
             raise TebenchError(f"{method.name} {ability}: it does not define `{hook}`.")
 
@@ -28,11 +29,11 @@ def _require(design: Design, hook: str, ability: str) -> None:
 def iterations(design: Design) -> Findings:
     """Score the split ratios at each iteration of the update, on the test snapshots."""
     _require(design, "iterates", "has no iterations to show")
-    files = design.only_dataset()
-    dataset, rows = files.load(), []
-    for model in design.models(files):
-        name, method, feed = design.loaded(*model, dataset)
-        test = Evaluation(feed, dataset.split.test, "test")
+    files, rows = design.only_dataset(), []
+    for spec in design.models(files):
+        run = prepare(spec, files)
+        name, method, dataset = run.method.name, run.build(), run.scenarios[BASE]
+        test = Evaluation(run.feed, dataset.split.test, "test")
         mlu = [
             [outcome(splits, snapshots, test.objective).value for splits in method.iterates(shown)]
             for snapshots, shown in test.batches(method, name)
@@ -50,10 +51,9 @@ def response(design: Design) -> Findings:
     _require(design, "price_change", "has no price update to sweep")
     if len(design.methods) > 1:
         raise TebenchError("This study takes one --method.")
-    files = design.only_dataset()
-    dataset = files.load()
-    method: Any
-    name, method, feed = design.loaded(*design.models(files)[0], dataset)
+    run = prepare(next(design.models(design.only_dataset())), design.only_dataset())
+    name, feed, dataset = run.method.name, run.feed, run.scenarios[BASE]
+    method: Any = run.build().eval()
     times = dataset.batches(dataset.split.test, CALIBRATION_SNAPSHOTS)[0]
     met = torch.stack(list(method.price_steps(feed.shown(dataset.snapshots(times)))))
     loads = torch.linspace(0, 1, GRID_POINTS)

@@ -4,58 +4,57 @@ from typing import Any
 
 import torch
 
-from tebench.data.dataset import Dataset
+from tebench.data.loading import load_dataset
+from tebench.errors import NotApplicable
 from tebench.experiments.studies.charts import Findings, Panel
 from tebench.experiments.studies.design import Design
 from tebench.measuring.inference import inference_time
 from tebench.measuring.memory import (
     MemoryMeter,
     allocation_backstop,
-    available_bytes,
     is_out_of_memory,
 )
-from tebench.optimum.whole_lp import SolverUnavailable
-from tebench.running.request import NotApplicable, Plan
+from tebench.methods.registry import find_method
+from tebench.running import stages
+from tebench.running.preparing import Run, prepare
+from tebench.scenarios.catalogue import BASE
 from tebench.system.progress import tracked
-from tebench.training.guard import WouldNotFit, guard
+from tebench.training.guard import WouldNotFit
 
 SIZE, SECONDS, MEMORY = "Candidate paths", "Inference time (s)", "Inference memory (MiB)"
 
 
 def scaling(design: Design) -> Findings:
     """Time one snapshot on each network, with the LP solvers among the methods."""
-    plans = [design.plan(method, steps=0, settings=design.settings) for method in design.methods]
+    specs = [design.spec.but(method=find_method(name), steps=0) for name in design.methods]
     rows = []
     for files in design.datasets:
-        dataset = files.load()
+        dataset = load_dataset(**dict(files))
         size = {
             "Network": dataset.name,
             "Nodes": dataset.paths.topology.node_count,
             SIZE: dataset.paths.path_count,
         }
         rows += [
-            {"Method": plan.method.name, **size, **_costs(plan, dataset)}
-            for plan in tracked(plans, dataset.name)
+            {"Method": spec.method.name, **size, **_costs(prepare(spec, dataset))}
+            for spec in tracked(specs, dataset.name)
         ]
     panels = [Panel(SIZE, column, "Method", log_x=True, log_y=True) for column in (SECONDS, MEMORY)]
     return Findings("Inference cost against network size", rows, panels)
 
 
-def _costs(plan: Plan, dataset: Dataset) -> dict[str, Any]:
-    dataset = plan.task(dataset)
-    plan.check_length(dataset)
-    feed, cap = plan.feed(dataset), plan.memory_limit or available_bytes(plan.device)
-    options = plan.options(feed.setup)
+def _costs(run: Run) -> dict[str, Any]:
+    feed, dataset = run.feed, run.scenarios[BASE]
     try:
-        plan.check_applies(dataset, options)
-        left_behind = guard(plan.method.kind, options, feed, cap).left_behind
-        meter = MemoryMeter(plan.device, dataset.paths.nbytes, left_behind)
-        with allocation_backstop(plan.device, cap):
+        run.check_applies()
+        stages.size(run)
+        meter = MemoryMeter(feed.device, dataset.paths.nbytes)
+        with allocation_backstop(feed.device, run.memory_cap):
             with meter.watching(), torch.no_grad():
-                method = plan.build(options, feed).eval()
+                method = run.build().eval()
                 method(feed.shown(dataset.snapshots(dataset.split.test[:1])))
             seconds = inference_time(method, feed, dataset.split.test).cold
-    except (NotApplicable, SolverUnavailable):
+    except NotApplicable:
         return {SECONDS: None, MEMORY: None, "Status": "not_applicable"}
     except Exception as error:
         if not (isinstance(error, WouldNotFit) or is_out_of_memory(error)):

@@ -3,7 +3,8 @@
 from tebench.errors import TebenchError
 from tebench.experiments.studies.charts import Findings, Panel
 from tebench.experiments.studies.design import MEMORY, MLU, Design, outcome_of
-from tebench.running.runner import Run
+from tebench.running.preparing import prepare
+from tebench.running.runner import score_again
 
 PARTITIONS = (2, 4, 8)
 SHARES = (0.05, 0.1, 0.2, 0.5, 1.0)
@@ -52,17 +53,12 @@ def operators(design: Design) -> Findings:
 
 def transfer(design: Design) -> Findings:
     """Train on the first network, and score on each with no further training."""
-    if len(design.datasets) < 2 and not design.from_model:
+    if len(design.datasets) < 2 and not design.spec.from_model:
         raise TebenchError("Give --topo at least twice: the network to train on, then the others.")
     rows, origin = [], None
-    for method, model in design.models(design.datasets[0]):
+    for spec in design.models(design.datasets[0]):
         for files in design.datasets:
-            record = Run(
-                design.plan(method, from_model=model, steps=0),
-                files.load(),
-                references=(),
-                timed=False,
-            ).execute_among_others()
+            record = score_again(prepare(spec, files))
             if record.status == "not_applicable":
                 raise TebenchError(str(record.reason))
             outcome = {key: value for key, value in outcome_of(record).items() if key != MEMORY}

@@ -6,8 +6,9 @@ from pathlib import Path
 
 from tebench.errors import TebenchError
 from tebench.experiments.sweeps.jobs import Job
-from tebench.experiments.sweeps.worker import Outcome, ended, run_job
+from tebench.experiments.sweeps.worker import ended, run_job
 from tebench.methods.registry import describe
+from tebench.records.store import Outcome
 
 CONNECT_SECONDS = 10
 

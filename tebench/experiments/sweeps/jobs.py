@@ -1,178 +1,197 @@
-"""From a suite to its runs, each with the key by which a finished one is recognised."""
+"""From a suite to its runs, and to its searches: trials, a choice, and then the final runs."""
 
 import functools
-import itertools
+import json
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from itertools import islice, product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 
-from tebench.errors import TebenchError, unknown_name
-from tebench.experiments.sweeps.suite import Block, DatasetFiles, Search, Suite, beside
-from tebench.experiments.sweeps.trials import Space, first_points, settings_at
-from tebench.methods.method import Setup
-from tebench.records.record import Record, Tuning
-from tebench.records.store import file_stem, training_key
-from tebench.running.request import NotApplicable, Plan, Request
-from tebench.running.runner import Run
-from tebench.system.storage import digest
+from tebench.data.loading import load_dataset
+from tebench.data.spec import DatasetSpec
+from tebench.errors import NotApplicable, TebenchError
+from tebench.experiments.sweeps import candidates
+from tebench.experiments.sweeps.candidates import Candidate, Space
+from tebench.experiments.sweeps.suite import Block, Suite, beside
+from tebench.methods.registry import NamedMethod
+from tebench.records.record import Heading, Record, Tuning
+from tebench.records.store import checkpoint_key, file_stem
+from tebench.running.preparing import Run, prepare
+from tebench.running.spec import RunOptions, RunSpec
 from tebench.system.units import parse_bytes
 from tebench.training.optimiser import is_trainable
-
-TRIALS_FOLDER = "trials"
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """One run. ``blank`` is its record before it starts, already final if it does not apply.
+    """One run. ``refusal`` says why it does not apply, if that is known before it starts."""
 
-    A tuned run has a job for each of its ``trials``. The sweep makes that of the best one.
-    """
-
-    method: str
-    dataset: DatasetFiles
-    request: Request
-    time_limit: float
+    dataset: DatasetSpec
+    spec: RunSpec
+    heading: Heading
     largest_model: int
-    blank: Record
-    trials: tuple["Job", ...] = ()
+    refusal: str | None = None
 
-    @cached_property
+    @functools.cached_property
     def key(self) -> str:
-        return run_key(self.blank)
+        return self.heading.key
 
-    @property
-    def file_name(self) -> str:
-        name = f"{file_stem(self.blank)}_{self.key[:8]}.json"
-        return f"{TRIALS_FOLDER}/{name}" if self.blank.trial else name
+    @functools.cached_property
+    def training_key(self) -> str:
+        return self.heading.training_key
 
-    @property
+    @functools.cached_property
     def checkpoint_name(self) -> str:
-        """A run that repeats a trial's training shares its checkpoint, and so only scores."""
-        same = (job for job in self.trials if training_key(job.blank) == training_key(self.blank))
-        return Path(next(same, self).file_name).with_suffix(".checkpoint").name
+        return f"{file_stem(self.heading)}.{checkpoint_key(self.heading)}.checkpoint"
 
     @property
     def title(self) -> str:
-        record = self.blank
-        untuned = record.settings.keys() - (record.searched if record.tuning else ())
-        settings = "".join(f", {k}={v}" for k, v in record.settings.items() if k in untuned)
-        task = f"{record.dataset}, {record.objective}, {record.predictor}"
-        role = f", trial {record.trial}" if record.trial else ", tuned" if record.tuning else ""
-        return f"{record.method} on {task}, seed {record.seed}{role}{settings}"
+        run = self.heading
+        settings = "".join(f", {k}={v}" for k, v in run.settings.items() if k not in run.searched)
+        role = (
+            f", trial {run.trial} ({run.candidate})" if run.trial else ", tuned" * bool(run.tuning)
+        )
+        task = f"{run.dataset}, {run.objective}, {run.predictor}"
+        return f"{run.method} on {task}, seed {run.seed}{role}{settings}"
+
+    def is_answered_by(self, record: Record) -> bool:
+        """For a record with its key. A limit matters only to a run that it ended."""
+        asked, limit = self.heading, record.run_spec.get("memory_limit", ...)
+        if record.status == "timeout" and record.time_limit != asked.time_limit:
+            return False
+        if record.status == "out_of_memory" and limit not in (..., asked.run_spec["memory_limit"]):
+            return False
+        return record.status != "interrupted" and record.has_options_of(asked)
 
 
-def run_key(record: Record) -> str:
-    """All that decides a run's numbers, and its part in tuning."""
-    role = ["trial"] if record.trial else [record.tuning.model_dump_json()] if record.tuning else []
-    return digest(training_key(record), sorted(record.scenarios_asked), *role)
+@dataclass(frozen=True, eq=False)
+class Search:
+    """``finals`` gives every seed's run with the settings of one of the ``trials``, by its place.
+
+    A run that is not searched for has no trials, and its finals are those of place 0.
+    """
+
+    trials: Sequence[Job]
+    finals: Callable[[int], list[Job]]
+    is_ranked: bool
 
 
-def jobs_of(suite: Suite, folder: Path) -> list[Job]:
-    """Every run, once. A mistake anywhere in the suite stops it here, before any work."""
-    maker, jobs = _JobMaker(folder, parse_bytes(suite.keep_models_up_to)), dict[str, Job]()
-    for block in suite.runs:
-        for method in (*block.settings, *block.grid):
-            if method not in block.methods:
-                raise unknown_name("method under settings or grid", method, block.methods)
-        if block.tuning and block.grid:
-            raise TebenchError("A [[runs]] table has both tuning and a grid. Keep one of them.")
-        for job in maker.of_block(block):
-            jobs.setdefault(job.key, job)
-    return list(jobs.values())
+def searches_of(suite: Suite, folder: Path) -> list[Search]:
+    """A mistake anywhere in the suite stops it here, before any work."""
+    maker = _Maker(folder, parse_bytes(suite.keep_models_up_to))
+    return [
+        maker.search(block, *choice)
+        for block in suite.runs
+        for choice in product(block.datasets, block.predictors, block.methods)
+    ]
 
 
-class _JobMaker:
+class _Maker:
     def __init__(self, folder: Path, largest_model: int) -> None:
         self.folder, self.largest_model = folder, largest_model
-        self.load = functools.lru_cache(4)(DatasetFiles.load)
+        self.load = functools.lru_cache(4)(lambda spec: load_dataset(**json.loads(spec)))
 
-    def of_block(self, block: Block) -> Iterator[Job]:
-        for entry, predictor, name in itertools.product(
-            block.datasets, block.predictors, block.methods
-        ):
-            method = beside(self.folder, name) if ".py" in name else name
-            shared = block.model_dump(include=set(Request.model_fields) - {"settings"})
-            shortcuts = block.model_dump(include={"steps", "batch_size"}, exclude_none=True)
-            settings, grid = shortcuts | block.settings.get(name, {}), block.grid.get(name, {})
-            request = Request.of(
-                **shared, predictor=predictor, seed=block.seeds[0], settings=settings
-            )
-            plain = self._job(method, self._files(block, entry), request, block.time_limit)
-            if block.tuning and (tuned := self._tuned(plain, block, block.tuning)):
-                yield from tuned
-                continue
-            for seed, values in itertools.product(block.seeds, itertools.product(*grid.values())):
-                yield self._varied(plain, dict(zip(grid, values, strict=True)), seed=seed)
+    def search(self, block: Block, entry: str | DatasetSpec, predictor: str, name: str) -> Search:
+        """The trials have the table's first seed."""
+        shared = RunSpec.of(**block.stated(RunOptions), predictor=predictor)
+        spec = shared.but(
+            method=beside(self.folder, name) if ".py" in name else name,
+            settings=shared.all_settings | block.settings.get(name, {}),
+            steps=None,
+            batch_size=None,
+        )
+        run, own = self._variants(block, entry, spec)
+        grid, on = block.grid.get(name), block.tuning and block.tuning.on
+        run, host = self._variants(block, on, spec) if on else (run, own)
+        tried = [] if own.plain.refusal else _candidates(run, host, block, grid)
+        trials = [
+            host.job(block.seeds[0], candidate, grid, trial=number)
+            for number, candidate in enumerate(tried, start=1)
+        ]
 
-    def _files(self, block: Block, entry: str | DatasetFiles) -> DatasetFiles:
-        return block.dataset(entry).located(self.folder)
+        @functools.cache
+        def finals(place: int) -> list[Job]:
+            if not tried:
+                return [own.job(seed) for seed in block.seeds]
+            tuning = Tuning(trials=len(tried), on=host.plain.heading.dataset, chosen=place + 1)
+            return [own.job(seed, tried[place], grid, tuning=tuning) for seed in block.seeds]
 
-    def _job(self, method: str, files: DatasetFiles, request: Request, time_limit: float) -> Job:
-        plan = Plan.of(method, request, runs_here=False)
-        run = Run(plan, self.load(files))
+        finals(0)  # It checks the seeds.
+        return Search(trials, finals, entry in block.ranked)
+
+    def _variants(
+        self, block: Block, entry: str | DatasetSpec, spec: RunSpec
+    ) -> tuple[Run, "_Variants"]:
+        dataset, refusal = block.dataset(entry, self.folder), None
+        run = prepare(spec, self.load(dataset.model_dump_json()), runs_here=False)
         try:
-            plan.check_applies(run.dataset, run.options)
-        except NotApplicable as refusal:
-            run.record.status, run.record.reason = "not_applicable", str(refusal)
-        return Job(method, files, request, time_limit, self.largest_model, run.record)
+            run.check_applies()
+        except NotApplicable as error:
+            refusal = str(error)
+        heading = run.heading().but(time_limit=block.time_limit)
+        plain, kind = Job(dataset, spec, heading, self.largest_model, refusal), run.method.kind
+        whole = kind.search_space(run.feed.setup) if block.tuning else {}
+        space = {
+            key: values for key, values in whole.items() if values and key not in spec.settings
+        }
+        return run, _Variants(plain, run.method, kind.defaults(run.feed.setup), space)
 
-    def _varied(self, job: Job, searched: dict[str, Any], **fields: Any) -> Job:
-        settings = {"settings": job.request.settings | searched}
-        request = Request.of(**dict(job.request) | fields | settings)
-        varied = self._job(job.method, job.dataset, request, job.time_limit)
-        varied.blank.searched = sorted(searched)
-        return varied
 
-    def _tuned(self, plain: Job, block: Block, search: Search) -> list[Job]:
-        """The trials, then each seed's run under each; none if there is nothing to tune."""
-        host = plain
-        if search.on:
-            files = self._files(block, search.on)
-            host = self._job(plain.method, files, plain.request, plain.time_limit)
-        if plain.blank.reason or not self._learns(host):
-            return []
-        if host.blank.reason:
-            raise TebenchError(f"Cannot tune on {host.blank.dataset}: {host.blank.reason}")
-        tried, carried = self._space(host), self._space(plain)
-        points = first_points(tried, search.trials)
-        if len(points) < search.trials:
-            warnings.warn(
-                f"{plain.blank.method} gets {len(points)} of {search.trials} trials: its "
-                "search_space holds no more settings.",
-                stacklevel=2,
+class _Variants(NamedTuple):
+    """Makes the jobs that differ from one in seed and settings, with no need of the dataset."""
+
+    plain: Job
+    method: NamedMethod
+    defaults: dict[str, Any]
+    space: Space
+
+    def job(
+        self, seed: int, candidate: Candidate | None = None, grid: Space | None = None, **role: Any
+    ) -> Job:
+        searched = candidate.settings(grid or self.space) if candidate else {}
+        settings = self.method.checked_settings(self.plain.spec.settings | searched)
+        spec = self.plain.spec.but(seed=seed, settings=settings)
+        heading = self.plain.heading.but(
+            seed=seed,
+            settings=settings,
+            config=self.method.options(self.defaults | settings).model_dump(mode="json"),
+            searched=sorted(searched),
+            candidate=candidate and str(candidate),
+            **role,
+        )
+        if not heading.trial:
+            return replace(self.plain, spec=spec, heading=heading)
+        brief = spec.but(scenarios=(), no_references=True)
+        return replace(self.plain, spec=brief, heading=heading, largest_model=0)
+
+
+def _candidates(run: Run, host: _Variants, block: Block, grid: Space | None) -> list[Candidate]:
+    if grid:
+        return candidates.of_grid(grid)
+    if not (block.tuning and _learns(run)):
+        return []
+    if host.plain.refusal:
+        raise TebenchError(f"Cannot tune on {run.dataset.name}: {host.plain.refusal}")
+    usual = {key: field.default for key, field in run.method.kind.Options.model_fields.items()}
+    found = list(islice(candidates.of_space(host.space, usual), block.tuning.trials))
+    if len(found) < block.tuning.trials:
+        warnings.warn(
+            f"{run.method.name} gets {len(found)} of {block.tuning.trials} trials: its "
+            "search_space holds no more settings.",
+            stacklevel=2,
+        )
+    return found
+
+
+def _learns(run: Run) -> bool:
+    try:
+        with torch.random.fork_rng(devices=[]):
+            return bool(run.options.steps) and is_trainable(
+                run.method.kind(run.options, run.feed.setup)
             )
-        trials, runs = [], []
-        for number, point in enumerate(points, start=1):
-            trials.append(self._varied(host, settings_at(point, tried), scenarios=()))
-            trials[-1].blank.trial = number
-            for seed in block.seeds:
-                runs.append(self._varied(plain, settings_at(point, carried), seed=seed))
-                runs[-1].blank.tuning = Tuning(
-                    trials=len(points), on=host.blank.dataset, chosen=number
-                )
-        trials = [replace(trial, largest_model=0) for trial in trials]
-        return [*trials, *(replace(run, trials=tuple(trials)) for run in runs)]
-
-    def _planned(self, job: Job) -> tuple[Plan, Setup]:
-        plan = Plan.of(job.method, job.request, runs_here=False)
-        return plan, plan.feed(plan.task(self.load(job.dataset))).setup
-
-    def _learns(self, job: Job) -> bool:
-        plan, setup = self._planned(job)
-        options = plan.options(setup)
-        try:
-            with torch.random.fork_rng(devices=[]):
-                return bool(options.steps) and is_trainable(plan.method.kind(options, setup))
-        except Exception:  # Its runs will fail too, and their records will say why.
-            return False
-
-    def _space(self, job: Job) -> Space:
-        """What the suite sets is not searched."""
-        plan, setup = self._planned(job)
-        space = plan.method.kind.search_space(setup)
-        return {key: values for key, values in space.items() if values and key not in plan.settings}
+    except Exception:  # Its runs will fail too, and their records will say why.
+        return False

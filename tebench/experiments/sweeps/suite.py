@@ -1,89 +1,62 @@
 """Suite files: which runs a sweep makes."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, PositiveInt, ValidationError
+from pydantic import Field, PositiveFloat, PositiveInt, ValidationError, model_validator
 
 from tebench.data.cards import read_toml
-from tebench.data.dataset import Dataset
-from tebench.data.loading import DYNAMIC_PREFIX, load_dataset
+from tebench.data.loading import DYNAMIC_PREFIX
+from tebench.data.spec import DatasetOptions, DatasetSpec
 from tebench.errors import describe_invalid, unknown_name
 from tebench.formats.text import FileError
+from tebench.running.spec import RunOptions
+from tebench.system.specs import Spec
 from tebench.system.storage import shipped_folder
 
 SUITE_FORMAT = 1
+Values = Annotated[list[Any], Field(min_length=1)]
 
 
-class _Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-
-class _Choices(_Section):
-    path_set: str | None = None
-    k: int | None = None
-    load_: float | None = Field(None, alias="load")
-
-
-class DatasetFiles(_Choices):
-    """The options of ``tebench run`` that say which dataset."""
-
-    topo: str
-    traffic: str | None = None
-    paths: str | None = None
-    columns: dict[str, str | list[str]] | None = None
-
-    def __hash__(self) -> int:
-        return hash(self.model_dump_json())
-
-    def load(self) -> Dataset:
-        choices: dict[str, Any] = self.model_dump(by_alias=True)
-        return load_dataset(**choices)
-
-    def located(self, folder: Path) -> "DatasetFiles":
-        files = self.model_dump(include={"topo", "traffic", "paths"}, exclude_none=True)
-        return self.model_copy(update={key: beside(folder, name) for key, name in files.items()})
-
-
-class Search(_Section):
+class Trials(Spec):
     """How many settings each learned method tries, and on which dataset if not on each."""
 
     trials: PositiveInt
-    on: str | DatasetFiles | None = None
+    on: str | DatasetSpec | None = None
 
 
-class Block(_Choices):
+class Block(RunOptions, DatasetOptions):
     """One ``[[runs]]`` table: every method on every dataset, under every predictor and seed."""
 
     methods: list[str] = Field(min_length=1)
-    datasets: list[str | DatasetFiles] = Field(min_length=1)
-    objective: str | None = None
-    scenarios: list[str] = Field(default_factory=list)
+    datasets: list[str | DatasetSpec] = Field(min_length=1)
     predictors: list[str] = Field(["exact"], min_length=1)
     seeds: list[int] = Field([0], min_length=1)
-    steps: int | None = None
-    time_budget: PositiveFloat | None = None
-    converge: bool = False
-    batch_size: int | None = None
-    targets: list[float] | None = None
-    device: str = "cpu"
-    backend: str | None = None
+    ranked: list[str | DatasetSpec] = Field(default_factory=list)
     time_limit: PositiveFloat = 24 * 3600
-    memory_limit: str | None = None
     settings: dict[str, dict[str, Any]] = Field(default_factory=dict)
-    grid: dict[str, dict[str, Annotated[list[Any], Field(min_length=1)]]] = Field(
-        default_factory=dict
-    )
-    tuning: Search | None = None
+    grid: dict[str, dict[str, Values]] = Field(default_factory=dict)
+    tuning: Trials | None = None
 
-    def dataset(self, entry: str | DatasetFiles) -> DatasetFiles:
-        """An entry of ``datasets``, with the table's choices where it makes none."""
-        files = DatasetFiles(topo=entry) if isinstance(entry, str) else entry
-        unset = [key for key in _Choices.model_fields if getattr(files, key) is None]
-        return files.model_copy(update={key: getattr(self, key) for key in unset})
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        for method in {*self.settings, *self.grid} - set(self.methods):
+            raise unknown_name("method under settings or grid", method, self.methods)
+        if any(entry not in self.datasets for entry in self.ranked):
+            raise ValueError("each entry of `ranked` must be one of its `datasets`")
+        if self.tuning and self.grid:
+            raise ValueError("it has both tuning and a grid. Keep one of them")
+        return self
+
+    def dataset(self, entry: str | DatasetSpec, folder: Path) -> DatasetSpec:
+        """With the table's choices where the entry makes none, and its files beside the suite."""
+        own = {"topo": entry} if isinstance(entry, str) else entry.stated()
+        chosen = self.stated(DatasetOptions) | own
+        files = chosen.keys() & {"topo", "traffic", "paths"}
+        return DatasetSpec.of(**chosen | {key: beside(folder, str(chosen[key])) for key in files})
 
 
-class Suite(_Section):
+class Suite(Spec):
     format_version: int = SUITE_FORMAT
     description: str = ""
     keep_models_up_to: str = "256MiB"

@@ -1,7 +1,7 @@
 """Runs what a suite still lacks, and stores each record as it arrives."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -9,79 +9,86 @@ from filelock import FileLock, Timeout
 
 from tebench.errors import TebenchError
 from tebench.experiments.sweeps.cluster import run_on_cluster
-from tebench.experiments.sweeps.jobs import Job, run_key
+from tebench.experiments.sweeps.jobs import Job, Search
 from tebench.experiments.sweeps.timing import time_alone, untimed_model
 from tebench.experiments.sweeps.worker import (
     POLL_SECONDS,
-    Outcome,
     Worker,
-    awaits_timing,
     checkpoint_of,
-    execute,
+    ended,
+    execute_job,
     stop,
 )
-from tebench.records.record import Record
-from tebench.records.store import (
-    load_records,
-    model_path,
-    noting_failure,
-    save_record,
-    save_worst_matrix,
-)
+from tebench.objectives import OBJECTIVES
+from tebench.records.rankings import save_ranked
+from tebench.records.record import Record, times_to
+from tebench.records.store import Outcome, file_stem, load_records, save_record, store
 from tebench.system.progress import tracked
-from tebench.system.storage import remove_abandoned_scratch, writable_folder, write_atomically
+from tebench.system.storage import remove_abandoned_scratch, writable_folder
 from tebench.system.threads import thread_count
 
 SETTLED = ("ok", "not_applicable")
 
 
-def best_trial(trials: list[Record]) -> int:
-    """Its number, by validation. The earlier wins a tie, and one that did not finish loses."""
-    losses = [trial.validation_loss for trial in trials]
-    return losses.index(min(losses)) + 1
-
-
 class Sweep:
-    """``finished`` holds the records that the folder has for the suite's jobs, by key."""
+    """``name`` is the suite's. The folder's records say how far each search has come."""
 
-    def __init__(self, jobs: list[Job], folder: Path, retry_failed: bool = False) -> None:
-        self._possible, self.folder, self.retry_failed = jobs, folder, retry_failed
-        self.finished = self._finished()
+    def __init__(
+        self, name: str, searches: list[Search], folder: Path, retry_failed: bool = False
+    ) -> None:
+        self.name, self.searches, self.folder = name, searches, folder
+        self.retry_failed = retry_failed
+        self._read_folder()
 
-    def _finished(self) -> dict[str, Record]:
-        keys = {job.key for job in self._possible}
-        stored = load_records(self.folder).values() if self.folder.is_dir() else ()
-        return {
-            run_key(record): record
-            for record in sorted(stored, key=lambda record: record.status in SETTLED)
-            if run_key(record) in keys
-            and record.status != "interrupted"
-            and (record.status in SETTLED or not self.retry_failed)
-        }
+    def _read_folder(self) -> None:
+        found = load_records(self.folder) if self.folder.is_dir() else {}
+        self._stored: dict[str, list[tuple[Path, Record]]] = {}
+        for path, record in sorted(found.items(), key=lambda item: item[1].status not in SETTLED):
+            self._stored.setdefault(record.key, []).append((path, record))
+        self._trained = {r.training_key: r for r in found.values() if r.status == "ok"}
+        self._fresh: set[str] = set()
 
-    def _is_decided(self, job: Job) -> bool:
-        return all(trial.key in self.finished for trial in job.trials)
+    def record_of(self, job: Job) -> Record | None:
+        """The one that makes the job needless. Any run with a trial's training serves as it."""
+        records = [record for _, record in self._stored.get(job.key, ())]
+        if job.key in self._fresh:
+            return records[0]
+        if job.heading.trial and job.training_key in self._trained:
+            records.append(self._trained[job.training_key])
+        stands = (r for r in records if r.status in SETTLED or not self.retry_failed)
+        return next(filter(job.is_answered_by, stands), None)
 
-    def _is_wanted(self, job: Job) -> bool:
-        """Until its trials are in, a tuned run is listed with the first one's settings."""
-        if not job.blank.tuning:
-            return True
-        is_decided = self._is_decided(job)
-        best = best_trial([self.finished[trial.key] for trial in job.trials]) if is_decided else 1
-        return job.blank.tuning.chosen == best
+    def _stages(self) -> Iterator[tuple[Job, bool]]:
+        """Each job, and whether it can start. Until a choice is made, the first trial stands in."""
+        for search in self.searches:
+            yield from ((trial, True) for trial in search.trials)
+            losses = [r.validation_loss for r in map(self.record_of, search.trials) if r]
+            is_decided = len(losses) == len(search.trials)
+            chosen = losses.index(min(losses)) if losses and is_decided else 0
+            yield from ((final, is_decided) for final in search.finals(chosen))
 
     @property
     def jobs(self) -> list[Job]:
-        return list(filter(self._is_wanted, self._possible))
+        return _once(job for job, _ in self._stages())
 
     @property
     def pending(self) -> list[Job]:
-        return [job for job in self.jobs if job.key not in self.finished]
+        return _once(job for job, ready in self._stages() if not ready or self._lacks(job))
+
+    def statuses(self) -> Iterator[tuple[Job, str]]:
+        pending = {job.key for job in self.pending}
+        for job in self.jobs:
+            record = None if job.key in pending else self.record_of(job)
+            yield job, record.status if record else "not_applicable" if job.refusal else "to do"
+
+    def _lacks(self, job: Job) -> bool:
+        record = self.record_of(job)
+        return record is None or _with_targets(record, job) is not record
 
     @property
     def failures(self) -> int:
         """A trial that fails has only lost."""
-        records = (self.finished.get(job.key) for job in self.jobs if not job.blank.trial)
+        records = (self.record_of(job) for job in self.jobs if not job.heading.trial)
         return sum(record.status not in SETTLED for record in records if record)
 
     def run(self, scheduler: str | None = None, workers: int = 1) -> Iterator[tuple[Job, Record]]:
@@ -93,7 +100,9 @@ class Sweep:
                 f"Another sweep is writing to {self.folder}. Wait, or use another --out."
             ) from None
         try:
-            self.finished = self._finished()
+            self._read_folder()
+            ranked = [s.finals(0)[0].heading for s in self.searches if s.is_ranked]
+            save_ranked(self.folder, self.name, ranked)
             self._time_what_waits()
             for job, outcome in self._outcomes(scheduler, workers):
                 yield job, self._store(job, outcome)
@@ -102,71 +111,91 @@ class Sweep:
             lock.release()
 
     def _ready(self) -> list[Job]:
-        return list(filter(self._is_decided, self.pending))
+        return _once(job for job, ready in self._stages() if ready and not self.record_of(job))
 
     def _outcomes(self, scheduler: str | None, workers: int) -> Iterator[tuple[Job, Outcome]]:
-        yield from [
-            (job, Outcome(job.blank)) for job in self.pending if job.blank.status in SETTLED
-        ]
+        for job in self._ready():
+            if job.refusal:
+                yield job, ended(job, "not_applicable", job.refusal)
         while scheduler and (ready := self._ready()):
             yield from run_on_cluster(ready, scheduler, self.folder.resolve())
         yield from self._run_here(workers)
+        for job, _ in self._stages():
+            if (record := self.record_of(job)) and self._lacks(job):
+                yield job, Outcome(_with_targets(record, job))
 
     def _run_here(self, workers: int) -> Iterator[tuple[Job, Outcome]]:
         threads = max(1, thread_count() // workers) if workers > 1 else None
-        running: dict[Job, Worker] = {}
+        running: dict[str, Worker] = {}
         try:
             while ready := self._ready():
                 for job in ready:
-                    if job not in running and len(running) < workers:
-                        work = partial(execute, job, self.folder.resolve(), workers > 1)
-                        running[job] = Worker(job, work, threads)
+                    if job.key not in running and len(running) < workers:
+                        work = partial(execute_job, job, self.folder.resolve(), workers > 1)
+                        running[job.key] = Worker(job, work, threads)
                 yield _first_to_end(running)
         finally:
             stop(running.values())
             remove_abandoned_scratch(self.folder)
 
+    def _path_of(self, job: Job) -> Path:
+        """A run that is made again replaces its record, unless that one holds other scores."""
+        name = f"{'trials/' * bool(job.heading.trial)}{file_stem(job.heading)}"
+        earlier = self._stored.get(job.key, [])
+        own = (path for path, r in earlier if r.status != "ok" or r.has_options_of(job.heading))
+        return next(
+            own, self.folder / f"{name}_{job.key[:8]}{f'_{len(earlier) + 1}' * bool(earlier)}.json"
+        )
+
     def _store(self, job: Job, outcome: Outcome) -> Record:
-        """The record goes last: once it exists, the run counts as finished."""
-        path, (record, model, matrices) = self.folder / job.file_name, outcome
-        if model is not None:
-            with noting_failure(record, "model"):
-                if awaits_timing(record):
-                    write_atomically(untimed_model(path), model)
-                if len(model) <= job.largest_model:
-                    write_atomically(model_path(path), model)
-                    record.model_file = model_path(path).name
-        for scenario, matrix in matrices:
-            save_worst_matrix(record, path, scenario, matrix)
-        save_record(record, path)
-        self.finished[job.key] = record
-        self._discard_trial_checkpoints(job)
+        path = self._path_of(job)
+        if outcome.model and outcome.record.awaits_timing:
+            outcome.model.save(untimed_model(path))
+        record, is_stored = store(outcome, path, job.largest_model)
+        if not is_stored:
+            raise TebenchError(record.notes[-1])
+        self._stored[job.key] = [(path, record)]
+        self._fresh.add(job.key)
+        self._discard_trial_checkpoints()
         return record
 
-    def _discard_trial_checkpoints(self, job: Job) -> None:
-        in_use = {waiting.checkpoint_name for waiting in self.pending}
-        for trial in job.trials:
-            if trial.checkpoint_name not in in_use:
-                checkpoint_of(trial, self.folder).unlink(missing_ok=True)
+    def _discard_trial_checkpoints(self) -> None:
+        """A final run that repeats its trial's training takes it from the trial's checkpoint."""
+        in_use, spent = {job.checkpoint_name for job in self.pending}, set[str]()
+        for search in self.searches:
+            kept = spent if all(map(self.record_of, search.trials)) else in_use
+            kept.update(trial.checkpoint_name for trial in search.trials)
+        for name in spent - in_use:
+            checkpoint_of(name, self.folder).unlink(missing_ok=True)
 
     def _time_what_waits(self) -> None:
-        waiting = [
-            job
-            for job in self.jobs
-            if job.key in self.finished and untimed_model(self.folder / job.file_name).exists()
-        ]
+        waiting = [job for job in self.jobs if untimed_model(self._path_of(job)).exists()]
         for job in tracked(waiting, "Timing inference") if waiting else ():
-            path, record = self.folder / job.file_name, self.finished[job.key]
-            time_alone(job, record, untimed_model(path))
-            save_record(record, path)
+            path, record = self._path_of(job), self.record_of(job)
+            if record:
+                self._stored[job.key] = [(path, time_alone(job, record, untimed_model(path)))]
+                save_record(self._stored[job.key][0][1], path)
             untimed_model(path).unlink()
 
 
-def _first_to_end(running: dict[Job, Worker]) -> tuple[Job, Outcome]:
+def _once(jobs: Iterable[Job]) -> list[Job]:
+    """Two tables may ask for the same run, as when they tune on one dataset."""
+    return list({job.key: job for job in jobs}.values())
+
+
+def _with_targets(record: Record, job: Job) -> Record:
+    """The time to a new target is read off the curve, with no training."""
+    times = times_to(job.spec.targets, record.curve, OBJECTIVES[record.objective])
+    if job.heading.trial or not record.curve or times.keys() <= record.time_to_performance.keys():
+        return record
+    return record.but(time_to_performance=record.time_to_performance | times)
+
+
+def _first_to_end(running: dict[str, Worker]) -> tuple[Job, Outcome]:
     """Wait for one of them, and take it out."""
     while True:
-        for job, worker in running.items():
+        for key, worker in running.items():
             if outcome := worker.outcome():
-                del running[job]
-                return job, outcome
+                del running[key]
+                return worker.job, outcome
         time.sleep(POLL_SECONDS)

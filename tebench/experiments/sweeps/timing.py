@@ -7,11 +7,10 @@ from tebench.experiments.sweeps.jobs import Job
 from tebench.experiments.sweeps.worker import Worker
 from tebench.measuring.environment import on_stated_threads
 from tebench.measuring.evaluation import Evaluation
-from tebench.measuring.inference import inference_time
 from tebench.records.record import Record
-from tebench.records.store import save_record
-from tebench.running.request import Plan
-from tebench.running.runner import Run
+from tebench.records.store import Outcome
+from tebench.running.preparing import prepare
+from tebench.running.stages import time_inference
 
 
 def untimed_model(record_path: Path) -> Path:
@@ -19,27 +18,16 @@ def untimed_model(record_path: Path) -> Path:
     return record_path.with_suffix(".untimed")
 
 
-def time_alone(job: Job, record: Record, model: Path) -> None:
-    """Add the times to ``record``, or a note of why there are none."""
-    threads = record.environment.threads
-    timed = Worker(job, partial(_measure, job, model.resolve()), threads).wait().record
-    record.inference_seconds = timed.inference_seconds
-    record.warm_inference_seconds = timed.warm_inference_seconds
-    if timed.inference_seconds is None:
-        record.notes.append(f"Inference was not timed. {timed.reason}")
-    else:
-        record.timed_on = timed.environment
+def time_alone(job: Job, record: Record, model: Path) -> Record:
+    """The record with the times, or with a note of why there are none."""
+    work = partial(_measure, job, record, model.resolve())
+    timed = Worker(job, work, record.environment.threads).wait().record
+    note = f"Inference was not timed. {timed.reason}"
+    return timed if timed.timed_on else record.but(notes=[*record.notes, note])
 
 
-def _measure(job: Job, model: Path, folder: Path) -> None:
-    plan = Plan.of(job.method, job.request.model_copy(update={"from_model": model}))
-    run = Run(plan, job.dataset.load())
+def _measure(job: Job, record: Record, model: Path) -> Outcome:
+    run = prepare(job.spec.but(from_model=model), job.dataset)
     with on_stated_threads():
-        test = Evaluation(run.feed, run.dataset.split.test, "base")
-        times = inference_time(plan.build(run.options, run.feed), run.feed, test.times[test.scored])
-    measured = {
-        "environment": run.record.environment,
-        "inference_seconds": times.cold,
-        "warm_inference_seconds": times.warm,
-    }
-    save_record(job.blank.model_copy(update=measured), folder / "timed.json")
+        times = time_inference(run.build(), Evaluation(run.feed, run.dataset.split.test, "base"))
+    return Outcome(record.but(timed_on=run.heading().environment, **times))

@@ -1,7 +1,9 @@
 """Runs one job in its own process, under its caps, and returns whatever it left."""
 
+import math
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import tempfile
@@ -11,68 +13,65 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import psutil
 import torch
 
-from tebench.experiments.sweeps.jobs import Job, run_key
-from tebench.kernels.backends import choose_backend
-from tebench.measuring.environment import describe_environment
+from tebench.experiments.sweeps.jobs import Job
 from tebench.measuring.memory import BACKSTOP_SLACK, available_bytes
 from tebench.methods.registry import describe
-from tebench.records.record import Record, Status
-from tebench.records.store import save_record, without_local_paths
-from tebench.running.request import Plan
-from tebench.running.runner import Run
+from tebench.records.record import Status
+from tebench.records.store import Outcome
+from tebench.running.preparing import prepare
+from tebench.running.runner import execute
 from tebench.system.interrupts import GRACE_SECONDS
-from tebench.system.storage import cache_folder
+from tebench.system.storage import cache_folder, write_atomically
 from tebench.system.units import format_bytes, parse_bytes
+from tebench.training.checkpoints import Checkpoints
 
-POLL_SECONDS = 0.2
+POLL_SECONDS = 0.05
+OUTCOME = "outcome.pickle"
 PRELOADED = ["tebench.experiments.sweeps.worker", "torch._dynamo", "torch_geometric.nn"]
 """Imported once in a fork server, so that each run's process starts in milliseconds."""
 
 
-class Outcome(NamedTuple):
-    """A record and its files' bytes. They travel by value, so workers need no shared disk."""
-
-    record: Record
-    model: bytes | None = None
-    worst_matrices: tuple[tuple[str, bytes], ...] = ()
-
-
 def ended(job: Job, status: Status, reason: str) -> Outcome:
-    return Outcome(
-        job.blank.model_copy(update={"status": status, "reason": without_local_paths(reason)})
-    )
+    return Outcome(job.heading.record(status=status, reason=reason))
 
 
-def checkpoint_of(job: Job, records: Path) -> Path:
+def checkpoint_of(name: str, records: Path) -> Path:
     """``records`` is the sweep's folder. A worker that cannot see it checkpoints in its cache."""
-    return (records if records.is_dir() else cache_folder("checkpoints")) / job.checkpoint_name
+    return (records if records.is_dir() else cache_folder("checkpoints")) / name
 
 
-def execute(job: Job, records: Path, shares_machine: bool, folder: Path) -> None:
-    """A trial needs no references, and neither it nor a run beside others is timed."""
-    trial = job.blank.trial
-    plan, dataset = Plan.of(job.method, job.request), job.dataset.load()
-    run = Run(plan, dataset, [] if trial else None, timed=not (trial or shares_machine))
-    run.record.searched, run.record.shared_machine = job.blank.searched, shares_machine
-    run.record.trial, run.record.tuning = trial, job.blank.tuning
-    run.execute(folder, checkpoint_of(job, records))
+def execute_job(job: Job, records: Path, shares_machine: bool) -> Outcome:
+    """Neither a trial nor a run beside others is timed."""
+    run, asked = prepare(job.spec, job.dataset), job.heading
+    role = {"searched", "candidate", "trial", "tuning", "time_limit"}
+    heading = run.heading().but(
+        shared_machine=shares_machine, **{k: v for k, v in asked if k in role}
+    )
+    if heading.key != job.key:
+        return ended(job, "failed", "The worker's dataset or method code differs from the sweep's.")
+    checkpoints = Checkpoints(checkpoint_of(job.checkpoint_name, records))
+    outcome = execute(run, heading, checkpoints, timed=not (asked.trial or shares_machine))
+    record = outcome.record
+    if record.training_ended and not asked.trial:
+        checkpoints.discard()
+    is_wanted = (record.model_bytes or 0) < job.largest_model or record.awaits_timing
+    return outcome if is_wanted else outcome._replace(model=None)
 
 
 def run_job(job: Job, records: Path) -> Outcome:
-    return Worker(job, partial(execute, job, records, False)).wait()
+    return Worker(job, partial(execute_job, job, records, False)).wait()
 
 
 class Worker:
-    """Starts ``work``, which leaves a record and its files in the folder that it is given."""
+    """Starts ``work``. Its outcome travels by value, so that workers need no shared disk."""
 
-    def __init__(self, job: Job, work: Callable[[Path], None], threads: int | None = None) -> None:
+    def __init__(self, job: Job, work: Callable[[], Outcome], threads: int | None = None) -> None:
         self.job, self._folder = job, tempfile.TemporaryDirectory(prefix="tebench-")
-        limit = job.request.memory_limit if job.request.device == "cpu" else None
+        limit = job.spec.memory_limit if job.spec.device == "cpu" else None
         # The cap is on the run's own memory; the slack is for the interpreter and its libraries.
         self._cap = (
             parse_bytes(limit) + BACKSTOP_SLACK if limit else available_bytes(torch.device("cpu"))
@@ -86,7 +85,7 @@ class Worker:
         arguments = (job, work, Path(self._folder.name), environment)
         self._process = context.Process(target=_work, args=arguments)  # type: ignore[attr-defined]
         self._process.start()
-        self._deadline = time.monotonic() + job.time_limit
+        self._deadline = time.monotonic() + (job.heading.time_limit or math.inf)
 
     def wait(self) -> Outcome:
         try:
@@ -104,18 +103,20 @@ class Worker:
             return None
         self._kill()
         with self._folder as name:
-            if left := list(Path(name).glob("*.json")):
-                return _collect(self.job, Record.load(left[0]), Path(name))
-        outcome, request = stopped or _crashed(self.job, self._process.exitcode), self.job.request
-        outcome.record.environment = describe_environment(
-            *choose_backend(request.device, request.backend, runs_here=False)
+            if (left := Path(name, OUTCOME)).exists():
+                return pickle.loads(left.read_bytes())
+        code = self._process.exitcode or 0
+        how = f"on signal {signal.Signals(-code).name}" if code < 0 else f"with exit status {code}"
+        return stopped or ended(
+            self.job, "failed", f"The run's process ended {how}, and left no record."
         )
-        return outcome
 
     def _over_a_cap(self) -> Outcome | None:
         job = self.job
         if time.monotonic() > self._deadline:
-            return ended(job, "timeout", f"Stopped at the time limit of {job.time_limit:g} s.")
+            return ended(
+                job, "timeout", f"Stopped at the time limit of {job.heading.time_limit:g} s."
+            )
         with suppress(psutil.Error):
             if psutil.Process(self._process.pid).memory_info().rss > self._cap:
                 reason = f"Stopped when its process passed {format_bytes(self._cap)}."
@@ -151,37 +152,7 @@ def stop(workers: Iterable[Worker]) -> None:
         worker.end_by(deadline)
 
 
-def _crashed(job: Job, code: int | None) -> Outcome:
-    how = (
-        f"on signal {signal.Signals(-code).name}"
-        if code and code < 0
-        else f"with exit status {code}"
-    )
-    return ended(job, "failed", f"The run's process ended {how}, and left no record.")
-
-
-def _collect(job: Job, record: Record, folder: Path) -> Outcome:
-    if run_key(record) != job.key:
-        return ended(job, "failed", "The worker's dataset or method code differs from the sweep's.")
-    matrices = tuple(
-        (name, (folder / result.worst_case.matrix_file).read_bytes())
-        for name, result in record.scenarios.items()
-        if result.worst_case and result.worst_case.matrix_file
-    )
-    model = folder / record.model_file if record.model_file else None
-    record.model_file = None
-    if model and (model.stat().st_size <= job.largest_model or awaits_timing(record)):
-        return Outcome(record, model.read_bytes(), matrices)
-    return Outcome(record, None, matrices)
-
-
-def awaits_timing(record: Record) -> bool:
-    return record.status == "ok" and not record.trial and record.inference_seconds is None
-
-
-def _work(
-    job: Job, work: Callable[[Path], None], folder: Path, environment: dict[str, str]
-) -> None:
+def _work(job: Job, work: Callable[[], Outcome], folder: Path, environment: dict[str, str]) -> None:
     os.environ.clear()
     os.environ.update(environment)  # The fork server's own dates from its start.
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the sweep's to handle.
@@ -189,9 +160,10 @@ def _work(
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     try:
-        work(folder)
+        outcome = work()
     except Exception as error:
-        save_record(ended(job, "failed", describe(error)).record, folder / "failed.json")
+        outcome = ended(job, "failed", describe(error))
+    write_atomically(folder / OUTCOME, pickle.dumps(outcome))
 
 
 def _exit_with_parent() -> None:

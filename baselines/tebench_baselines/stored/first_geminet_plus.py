@@ -1,14 +1,33 @@
-"""Version 1's forecaster, which starts untrained. Its saved models need it."""
+"""Version 1 of `geminet-plus`, which has a smaller cell and another forecaster."""
+
+from typing import Literal
 
 import torch
 from torch import Tensor, nn
 
-from tebench import Problem
+from tebench import Problem, Setup
+from tebench_baselines.geminet_plus import GeminetPlus
 from tebench_baselines.geminet_plus.hedging import WINDOW, HedgedResponse, pair_ends
+from tebench_baselines.geminet_plus.router import Router
+from tebench_baselines.geminet_plus.shipped import task_of
 from tebench_baselines.parts.layers import mlp, safe_divide
 
 HIDDEN = 48
 CONTEXT = 6
+
+
+class FirstGeminetPlus(GeminetPlus):
+    """Its weights always come from a saved model."""
+
+    revision = 1
+
+    class Options(GeminetPlus.Options):
+        version: Literal[1] = 1
+
+    def __init__(self, options: Options, setup: Setup) -> None:
+        super().__init__(options.model_copy(update={"pretrained": False, "memory": False}), setup)
+        self.router = Router(state=8, hidden=24)
+        self.forecaster = FirstForecaster().requires_grad_(task_of(setup) == "predicted")
 
 
 class FirstForecaster(nn.Module):

@@ -1,0 +1,59 @@
+"""The user's answers to what a file can leave open.
+
+A field here is a flag of every command, a keyword of `load_dataset` and a field of suites. A card
+takes `GraphOptions` under ``[graph]``, and `TrafficOptions` under ``[traffic]``.
+"""
+
+from functools import partial
+from typing import Annotated, Any
+
+from pydantic import Field, field_validator
+
+from tebench.system.specs import Flag, Spec, pairs
+
+_flag = partial(Flag, panel="Reading your own files")
+
+
+class GraphOptions(Spec):
+    default_capacity: Annotated[
+        str | float | None, _flag("For links whose file gives none, like 10G.")
+    ] = None
+    directed: Annotated[
+        bool | None, _flag("Whether a listed link is one direction.", "--directed/--undirected")
+    ] = None
+
+
+class TrafficOptions(Spec):
+    decimal: Annotated[str | None, _flag("A table's decimal mark: . or ,")] = None
+    day_first: Annotated[
+        bool | None, _flag("How to read 01/02/2024.", "--day-first/--month-first")
+    ] = None
+    both_ways: Annotated[
+        bool | None,
+        _flag("Whether a demand listed once is sent back too.", "--both-ways/--one-way"),
+    ] = None
+
+    @field_validator("decimal")
+    @classmethod
+    def _is_a_mark(cls, mark: str | None) -> str | None:
+        if mark not in (None, ".", ","):
+            raise ValueError(f"the decimal mark is '.' or ',', not '{mark}'")
+        return mark
+
+
+class ReadingOptions(GraphOptions, TrafficOptions):
+    columns: Annotated[
+        dict[str, str | list[str]],
+        _flag("ROLE=NAME, like capacity=max_bw; repeatable.", "--column"),
+    ] = Field(default_factory=dict)
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _from_flags(cls, given: Any) -> Any:
+        """Two files may each need their own name for one role."""
+        if not isinstance(given, list):
+            return given
+        names: dict[str, list[str]] = {}
+        for role, name in pairs(given, "--column takes ROLE=NAME, such as capacity=max_bw"):
+            names.setdefault(role, []).append(name)
+        return names

@@ -1,0 +1,140 @@
+"""The stages of a run. Each returns the fields of the record that it measured."""
+
+import io
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tebench.measuring.evaluation import Evaluation
+from tebench.measuring.inference import inference_time
+from tebench.measuring.memory import MemoryMeter
+from tebench.measuring.worst_case import WorstCaseSearch
+from tebench.methods.method import Method
+from tebench.records.models import ModelInfo, SavedModel
+from tebench.records.record import Heading, times_to
+from tebench.running.preparing import Run
+from tebench.scenarios.catalogue import worst_case_factor
+from tebench.system.progress import progress_bar
+from tebench.training.checkpoints import Checkpoints
+from tebench.training.events import Callback
+from tebench.training.guard import guard
+from tebench.training.schedules import Cosine, Schedule, UntilConverged
+from tebench.training.trainer import Trainer
+from tebench.training.trial import load_libraries, step_bytes
+
+Fields = dict[str, Any]
+NEVER_IMPROVED = (
+    "Training never beat the starting weights on validation, so those are kept. "
+    "If they were random, it may have diverged: try a lower learning_rate."
+)
+
+
+class Trained(NamedTuple):
+    """Training that ended in an ``error`` still has its costs, and its best model so far."""
+
+    model: Method
+    fields: Fields
+    error: BaseException | None = None
+
+
+class Scored(NamedTuple):
+    """``matrices`` holds the worst demand that a scenario's search found, as a .npy file."""
+
+    fields: Fields
+    tests: dict[str, Evaluation]
+    matrices: dict[str, bytes]
+
+
+def size(run: Run) -> Fields:
+    """Refuse a run that would not fit, and say how training departs from the paper's to fit."""
+    kind, config = run.method.kind, run.options.model_dump(mode="json")
+    recipe = {key: config[key] for key, plain in kind.plain_recipe.items() if config[key] != plain}
+    recipe = recipe if run.options.steps else {}
+    with progress_bar("Compiling and sizing"):
+        load_libraries(run.feed.backend, run.feed.device)
+        plain_bytes = guard(run.method, run.options, run.feed, run.memory_cap, bool(recipe))
+    return {"recipe": recipe, "plain_recipe_bytes": plain_bytes}
+
+
+def train(
+    run: Run, heading: Heading, checkpoints: Checkpoints, callback: Callback | None
+) -> Trained:
+    feed, objective = run.feed, run.dataset.objective
+    validation = Evaluation(feed, run.dataset.split.validation, "validation")
+    meter = MemoryMeter(feed.device, run.dataset.nbytes)  # What a trial step leaves counts too.
+    tensor_bytes = step_bytes(run.method.kind, run.options, feed)
+    with meter.watching():
+        model = run.build()
+    trainer = Trainer(model, validation, meter, _schedule(run), checkpoints, callback)
+    trainer.history.shared_machine, failure = heading.shared_machine, None
+    try:
+        if not run.saved:
+            trainer.prepare()
+        trainer.train(run.spec.seed)
+    except (Exception, KeyboardInterrupt) as error:
+        failure = error
+    history, targets = trainer.history, run.spec.targets
+    never_improved = NEVER_IMPROVED if history.stopped_by and not history.best_step else None
+    fields = {
+        "peak_memory_bytes": meter.peak_bytes,
+        "memory_kind": meter.kind,
+        "tensor_memory_bytes": tensor_bytes,
+        "steps_taken": history.steps,
+        "stopped_by": history.stopped_by,
+        "train_seconds": trainer.clock.seconds,
+        "curve": history.curve,
+        "time_to_performance": times_to(targets, history.curve, objective),
+        "shared_machine": history.shared_machine,
+        "notes": [
+            *heading.notes,
+            *filter(None, [validation.optima.advice(objective), never_improved]),
+        ],
+    }
+    return Trained(model, fields, failure)
+
+
+def _schedule(run: Run) -> Schedule:
+    spec, kind = run.spec, run.method.kind
+    # A time budget or convergence replaces the default step count, but not the user's.
+    open_ended = (spec.time_budget or spec.converge) and "steps" not in spec.settings
+    limits = (None if open_ended else run.options.steps, spec.time_budget)
+    if not spec.converge:
+        return Cosine(*limits, validations=run.options.validations)
+    usual = kind.defaults(run.feed.setup).get("steps", kind.Options.model_fields["steps"].default)
+    return UntilConverged(*limits, usual_steps=usual)
+
+
+def describe_model(model: Method) -> Fields:
+    return {
+        "parameters": sum(weight.numel() for weight in model.parameters() if weight.requires_grad),
+        "model_bytes": sum(weight.nbytes for weight in model.state_dict().values()),
+        "pretraining": model.pretraining,
+    }
+
+
+def keep(run: Run, heading: Heading, model: Method) -> SavedModel:
+    info = ModelInfo(
+        **heading.model_dump(include={"method", "dataset", "objective", "predictor", "seed"}),
+        options=heading.config,
+        paths_fingerprint=run.dataset.paths.fingerprint,
+        window=run.feed.window,
+        pretraining=model.pretraining,
+    )
+    return SavedModel.of(info, model)
+
+
+def score(run: Run, model: Method) -> Scored:
+    results, tests, matrices = {}, dict[str, Evaluation](), {}
+    for name, changed in run.scenarios.items():
+        task, factor = (run.feed.over(changed), changed.split.test, name), worst_case_factor(name)
+        test = tests[name] = WorstCaseSearch(*task, factor) if factor else Evaluation(*task)
+        results[name] = test.result(model)
+        if isinstance(test, WorstCaseSearch):
+            np.save(content := io.BytesIO(), test.matrix)
+            matrices[name] = content.getvalue()
+    return Scored({"scenarios": results}, tests, matrices)
+
+
+def time_inference(model: Method, test: Evaluation) -> Fields:
+    cold, warm = inference_time(model, test.feed, test.times[test.scored])
+    return {"inference_seconds": cold, "warm_inference_seconds": warm}
