@@ -1,11 +1,11 @@
-"""The plain back end: passes over the path tree's levels in torch, on any device."""
+"""The plain back end: sparse products in torch, on any device."""
 
 from typing import Any
 
 import torch
 from torch import Tensor
 
-from tebench.kernels.levels import Levels
+from tebench.kernels.stretches import Stretches
 from tebench.network.operations import Operations
 from tebench.network.paths import Paths
 
@@ -13,23 +13,23 @@ from tebench.network.paths import Paths
 class TorchOperations(Operations):
     """Few, large operations, since on a GPU each one has a fixed cost."""
 
-    rows_at_once = 2**19
+    rows_at_once = 2**21
 
     def __init__(self, paths: Paths, device: torch.device) -> None:
         super().__init__(paths, device)
-        self.levels = Levels(paths, device)
+        self.stretches = Stretches(paths, device)
 
     def _path_sum(self, values: Tensor) -> Tensor:
-        return _batch_first(self.levels.down(values))
+        return _batch_first(self.stretches.down(values))
 
     def _link_sum(self, values: Tensor) -> Tensor:
-        return self.levels.up(values.permute(2, 1, 0))
+        return self.stretches.up(values.permute(2, 1, 0))
 
     def softmin_loads(self, prices: Tensor, demand: Tensor) -> Tensor:
         return _SoftminLoads.apply(prices, demand, self)
 
     def path_argmax(self, values: Tensor) -> tuple[Tensor, Tensor]:
-        link, position = self.levels.argmax(values.detach().contiguous())
+        link, position = self.stretches.argmax(values.detach().contiguous())
         return _batch_first(link), _batch_first(position)
 
 
@@ -38,9 +38,9 @@ def _batch_first(values: Tensor) -> Tensor:
     return values.permute(2, 1, 0).contiguous()
 
 
-def _softmin(levels: Levels, prices: Tensor) -> Tensor:
+def _softmin(stretches: Stretches, prices: Tensor) -> Tensor:
     """``[B, E]`` → ``[K, P, B]``."""
-    return levels.down(-prices, missing=torch.finfo(prices.dtype).min).softmax(dim=0)
+    return stretches.down(-prices, missing=torch.finfo(prices.dtype).min).softmax(dim=0)
 
 
 def _scaled(splits: Tensor, demand: Tensor) -> Tensor:
@@ -55,8 +55,8 @@ class _SoftminLoads(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, prices: Tensor, demand: Tensor, operations: Any) -> Tensor:
         context.save_for_backward(prices, demand)
-        context.operations, levels = operations, operations.levels
-        return levels.up(_scaled(_softmin(levels, prices), demand))
+        context.operations, stretches = operations, operations.stretches
+        return stretches.up(_scaled(_softmin(stretches, prices), demand))
 
     @staticmethod
     def backward(context: Any, gradient: Tensor) -> tuple[Tensor, Tensor | None, None]:
@@ -66,10 +66,10 @@ class _SoftminLoads(torch.autograd.Function):
             mean = (splits * pull).sum(dim=2, keepdim=True)
             change = splits * demand[:, :, None] * (mean - pull)
             return operations.link_sum(change), mean[:, :, 0], None
-        splits = _softmin(operations.levels, prices)
-        change = operations.levels.down(-gradient).mul_(splits)
+        splits = _softmin(operations.stretches, prices)
+        change = operations.stretches.down(-gradient).mul_(splits)
         minus_mean = change.sum(dim=0)
         change.addcmul_(splits, minus_mean, value=-1)
         del splits
         for_demand = -minus_mean.T if context.needs_input_grad[1] else None
-        return operations.levels.up(_scaled(change, demand)), for_demand, None
+        return operations.stretches.up(_scaled(change, demand)), for_demand, None

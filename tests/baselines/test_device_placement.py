@@ -6,7 +6,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 from helpers import ring_dataset
-from tebench.kernels import levels
+from tebench.kernels import stretches
 from tebench.measuring.feed import Feed
 from tebench.methods.registry import find_method
 from tebench.scenarios.catalogue import apply_scenario
@@ -35,16 +35,16 @@ class OneDevice(TorchDispatchMode):
 def operations_that_meta_lacks(monkeypatch):
     """Meta tensors have no sparse product and no values to count; shapes and devices suffice."""
 
-    def add_product(total, matrix, table):
-        assert total.device == matrix.device == table.device
-        assert matrix.shape == (len(total), len(table))
-        return total
+    def product(matrix, table):
+        assert matrix.device == table.device and matrix.shape[1] == len(table)
+        return table.new_empty(len(matrix), table.shape[1])
 
     def nonzero(mask, as_tuple=False):
         places = mask.new_empty(mask.numel(), mask.dim(), dtype=torch.long)
         return places.unbind(1) if as_tuple else places
 
-    monkeypatch.setattr(levels, "_add_product", add_product)
+    monkeypatch.setattr(stretches, "_row_maxima", product)
+    monkeypatch.setattr(stretches, "_through", lambda by, x: product(by[1], product(by[0], x)))
     monkeypatch.setattr(torch.Tensor, "nonzero", nonzero)
 
 
