@@ -5,7 +5,13 @@ BIN := $(VENV)/bin
 TORCH ?= $(shell grep '^torch==' requirements.txt)
 TORCH_INDEX ?=
 
-.PHONY: run test lint manual lowest leaderboard
+# For `make gpu`. With DEVICE=cpu it is a small rehearsal.
+DEVICE ?= cuda
+PARTS ?= tests profiles memory
+OUT ?= $(if $(filter cpu,$(DEVICE)),runs/rehearsal,leaderboard/records/profiles)
+HAS_OWN_VENV := $(and $(filter file,$(origin PYTHON)),$(wildcard $(VENV)/installed))
+
+.PHONY: run test lint manual lowest leaderboard gpu
 
 run: $(VENV)/installed
 	$(BIN)/tebench run --method geminet --topo sndlib/geant
@@ -40,6 +46,10 @@ leaderboard: $(VENV)/installed
 		$(BIN)/tebench leaderboard leaderboard/records --out leaderboard/tables/leaderboard.$$suffix || exit 1; \
 	done
 	$(BIN)/tebench leaderboard leaderboard/records --out leaderboard/tables/summary.png
+
+# It installs nothing, so that it needs no network.
+gpu:
+	$(if $(HAS_OWN_VENV),$(BIN)/python,$(PYTHON)) benchmarks/gpu.py --device $(DEVICE) --out "$(OUT)" --parts $(PARTS)
 
 # This file changes only when the choice does, so that a new choice installs again.
 ifneq ($(filter command environment,$(origin TORCH) $(origin TORCH_INDEX)),)

@@ -58,7 +58,8 @@ def describe(record: dict[str, Any]) -> str:
         )
         for name, result in record["scenarios"].items()
     )
-    beside = (f"{name} {s['mean']:.3f}" for name, s in record["references"]["base"].items() if s)
+    references = record["references"].get("base", {})
+    beside = (f"{name} {s['mean']:.3f}" for name, s in references.items() if s)
     costs = (
         f"{record['steps_taken']} steps in {record['train_seconds']:.1f} s, "
         f"{record['peak_memory_bytes'] / 2**20:.0f} MiB"

@@ -32,7 +32,9 @@ def main(topo: str = "KDL", batch_size: int | None = None) -> None:
     times = [seconds(lambda: optimiser.step(*example)) for _ in range(3)]
     with Counter() as operations:
         optimiser.step(*example)
-    print(f"{operations.count:,} operations, {size / 2**30:.2f} GiB, {statistics.median(times):.3g} s")
+    print(
+        f"{operations.count:,} operations, {size / 2**30:.2f} GiB, {statistics.median(times):.3g} s"
+    )
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Packs the published records into a wheel, without the models and the tuning trials.
+"""Packs the published records and profiles into a wheel, without the models and the trials.
 
 A wheel compresses each file alone, which would leave these records half as large again.
 """
@@ -22,14 +22,14 @@ class Pack(BuildHookInterface):
         self.scratch = tempfile.TemporaryDirectory()
         packed = Path(self.scratch.name, "records.tar.xz")
         folder = Path(self.root, "leaderboard/records")
-        files = [*folder.glob("*.json"), *folder.glob("*.toml")]
+        files = [f for kind in ("*.json", "*.toml", "profiles/*.json") for f in folder.glob(kind)]
         with (
             lzma.open(packed, "wb", filters=DIGITS) as stream,
             tarfile.open(fileobj=stream, mode="w") as archive,
         ):
             # The records of one task stand together, since they carry the same references.
             for path in sorted(files, key=lambda path: path.name.partition("_")[2]):
-                entry = tarfile.TarInfo(path.name)
+                entry = tarfile.TarInfo(path.relative_to(folder).as_posix())
                 entry.size = path.stat().st_size
                 with path.open("rb") as content:
                     archive.addfile(entry, content)

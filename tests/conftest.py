@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, settings
 
 from helpers import ROOT, Result
 from tebench.cli.main import main
-from tebench.experiments.sweeps import worker
+from tebench.experiments import worker
 
 settings.register_profile(
     "seeded",

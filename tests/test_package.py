@@ -61,8 +61,8 @@ def test_a_wheel_holds_everything_and_works_outside_the_checkout():
     )
     assert "geminet-plus (ours)" in listed.stdout, listed.stderr
     (unpacked,) = Path(os.environ["TEBENCH_CACHE"]).glob("published/*/")
-    committed = (ROOT / "leaderboard/records").iterdir()
-    assert {path.name: path.read_bytes() for path in unpacked.iterdir()} == {
+    committed = [*(ROOT / "leaderboard/records").iterdir(), *ROOT.glob("leaderboard/*/profiles/*")]
+    assert {path.name: path.read_bytes() for path in unpacked.rglob("*.*")} == {
         path.name: path.read_bytes() for path in committed if path.suffix in (".json", ".toml")
     }
     code = (

@@ -43,7 +43,7 @@ class Static(tebench.Method):
     """One split for all time, optimal for the mean training matrix."""
 
     revision = 1
-    supports = tebench.Supports(changing_graphs=False, any_units=True, objectives=BOTH)
+    supports = tebench.Supports(changing_graphs=False, any_units=True, objectives=BOTH, gpu=False)
     splits: Tensor
 
     def __init__(self, options: Any, setup: Setup) -> None:
@@ -65,7 +65,7 @@ class LinearProgram(tebench.Method):
     """The certified solver, on the demand that the method is given."""
 
     revision = 1
-    supports = tebench.Supports(objectives=BOTH)
+    supports = tebench.Supports(objectives=BOTH, gpu=False)
     is_certified_solver = True
 
     def forward(self, problem: Problem) -> Tensor:
@@ -76,7 +76,7 @@ class Gurobi(tebench.Method):
     """The whole LP in Gurobi, on the demand that the method is given."""
 
     revision = 1
-    supports = tebench.Supports(objectives=BOTH)
+    supports = tebench.Supports(objectives=BOTH, gpu=False)
 
     def forward(self, problem: Problem) -> Tensor:
         return tebench.optimal_splits(problem, "gurobi")

@@ -1,11 +1,11 @@
 """`tebench leaderboard`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from tebench.cli import shared
+from tebench.cli import choosing, shared
 from tebench.cli.options import Without
 from tebench.data.spec import DatasetOptions, DatasetSpec
 from tebench.errors import TebenchError
@@ -14,11 +14,7 @@ if TYPE_CHECKING:
     from tebench.data.dataset import Dataset
     from tebench.records.record import Record
 
-VERIFYING, FILTERS = "Verifying", "Filters"
-
-
-def _filter(flag: str, help: str) -> Any:
-    return typer.Option(flag, help=help, rich_help_panel=FILTERS, show_default=False)
+VERIFYING = "Verifying"
 
 
 def leaderboard(
@@ -28,10 +24,14 @@ def leaderboard(
         typer.Argument(help="Folders or records; runs by default. 'published' adds ours."),
     ] = None,
     view: Annotated[
-        str | None, typer.Option(help="summary (a terminal's default), tables (a file's) or cdf.")
+        str | None,
+        typer.Option(
+            help="summary (a terminal's default), tables (a file's), costs, cdf or curves."
+        ),
     ] = None,
     metric: Annotated[
-        str | None, typer.Option(help="For the summary: mean, p99, inference, memory and more.")
+        str | None,
+        typer.Option(help="For the summary: mean, memory, time-to-performance and more."),
     ] = None,
     style: Annotated[
         str | None,
@@ -40,16 +40,15 @@ def leaderboard(
     out: Annotated[
         Path | None, typer.Option(help="A file; .png, .pdf and .svg give a figure.")
     ] = None,
-    datasets: Annotated[list[str] | None, _filter("--dataset", "A dataset; repeatable.")] = None,
-    only: Annotated[
-        list[str] | None, _filter("--only", "A method; repeatable. The references stay.")
-    ] = None,
-    tracks: Annotated[
-        list[str] | None, _filter("--track", "exact, predicted or flow; repeatable.")
-    ] = None,
+    datasets: choosing.Datasets = None,
+    only: choosing.Methods = None,
+    tracks: choosing.Tracks = None,
     scenario: Annotated[
-        str, _filter("--scenario", "The one to summarise, rank and draw; base by default.")
+        str, choosing.option("--scenario", "The one to summarise, rank and draw; base by default.")
     ] = "base",
+    target: Annotated[
+        float | None, typer.Option(help="The score that time-to-performance is measured to.")
+    ] = None,
     hardware: Annotated[
         str | None, typer.Option(help="Show the costs of the machine with this in its name.")
     ] = None,
@@ -67,23 +66,24 @@ def leaderboard(
 ) -> None:
     """Build leaderboard tables and figures from records, or verify the records."""
     from tebench.leaderboard.board import Selection, build_board
-    from tebench.leaderboard.views import PICTURE, View
+    from tebench.leaderboard.views import FIGURES, PICTURE, View
+    from tebench.records.profiles import load_profiles
     from tebench.records.rankings import load_ranked
-    from tebench.records.store import load_records, published_or
+    from tebench.records.store import load_all, published_or
     from tebench.system.storage import write_atomically
 
-    if (view or "").lower() == "cdf" and not (out or style):
-        out = Path("cdf.png")
-    shown, places = (
-        View.of(view, style, metric, out),
-        list(map(published_or, folders or [Path("runs")])),
-    )
-    found = {path.resolve(): r for place in places for path, r in load_records(place).items()}
+    if (name := (view or "").lower()) in FIGURES and not (out or style):
+        out = Path(f"{name}.png")
+    shown, folders = View.of(view, style, metric, out), folders or [Path("runs")]
+    places = list(map(published_or, folders))
+    found = load_all(places)
     records = Selection(datasets or (), only or (), tracks or ()).of(list(found.values()))
     if verify:
         private = shared.load(DatasetSpec.of(topo=topo, **dict(files))) if topo else None
         return _verify(places, found, records, private, method)
-    board = build_board(records, hardware, scenario, load_ranked(places))
+    # A reader's own profiles come before ours.
+    profiles = load_profiles(sorted(places, key=lambda place: place not in folders))
+    board = build_board(records, hardware, scenario, load_ranked(places), profiles, target)
     if not out:
         return print(shown.text(board, shared.output()), end="")
     if shown.style == PICTURE:
@@ -101,11 +101,12 @@ def _verify(
     method: str | None,
 ) -> None:
     from tebench.experiments.verify import verify
+    from tebench.records.store import record_files
 
     wanted = {id(record) for record in chosen if record.status == "ok" and not record.trial}
     if not wanted:
         raise TebenchError(f"{', '.join(map(str, places))} holds no finished run to verify.")
-    files = {file.resolve() for place in places for file in place.rglob("*.json")}
+    files = {file.resolve() for place in places for file in record_files(place)}
     passed, total = 0, len(wanted) + len(files - found.keys())
     for path, record in found.items():
         if id(record) in wanted:

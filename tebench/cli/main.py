@@ -8,7 +8,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 import tebench
-from tebench.cli import develop, leaderboard, listing, network, routes, run, study, sweep
+from tebench.cli import develop, leaderboard, listing, network, profile, routes, run, study, sweep
 from tebench.cli.options import with_options
 from tebench.cli.shared import tell
 from tebench.errors import TebenchError
@@ -47,6 +47,7 @@ for command in (
     develop.check,
     study.study,
     sweep.sweep,
+    profile.profile,
     leaderboard.leaderboard,
 ):
     app.command(cls=_Command)(with_options(command))

@@ -25,7 +25,7 @@ def sweep(
         str | None, typer.Option(help="A Dask scheduler, tcp://host:port.")
     ] = None,
     workers: Annotated[
-        int, typer.Option(min=1, help="Runs at once; their training times are then not shown.")
+        int, typer.Option(min=1, help="Runs at once; `tebench profile` then gives their times.")
     ] = 1,
 ) -> None:
     """Run a suite of methods, datasets, scenarios and seeds. It resumes where it stopped."""
@@ -55,6 +55,8 @@ def sweep(
         )
         raise typer.Exit(shared.INTERRUPTED) from None
     shared.tell(f"Done. `tebench leaderboard {work.folder}` shows the results.")
+    if workers > 1:
+        shared.tell(f"`tebench profile {work.folder} --out {work.folder}` adds the times.")
     if work.failures:
         shared.tell(
             f"{work.failures} run(s) failed, diverged or passed a limit; --dry-run lists them.",

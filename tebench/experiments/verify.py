@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tebench.data.dataset import Dataset
-from tebench.data.loading import load_dataset
 from tebench.errors import TebenchError
 from tebench.records.record import Distribution, Record, ScenarioResult
 from tebench.running.preparing import prepare
+from tebench.running.repeating import OtherData, dataset_of
 from tebench.running.runner import score_again
 from tebench.running.spec import RunSpec
 from tebench.scenarios.catalogue import worst_case_factor
@@ -42,10 +42,6 @@ def verify(
             "unverified", f"{record.method} is not installed; read its file, then pass --method"
         )
     try:
-        if dataset is None or dataset.fingerprint != record.dataset_fingerprint:
-            dataset = load_dataset(**record.dataset_spec or {"topo": record.dataset})
-        if dataset.fingerprint != record.dataset_fingerprint:
-            return Verdict("differs", f"its fingerprint is not that of {dataset.name} here")
         spec = RunSpec.of(
             **record.model_dump(include={"predictor", "objective", "seed"}),
             method=record.method if record.method in installed() else method_file,
@@ -55,11 +51,9 @@ def verify(
             scenarios=list(record.scenarios),
             no_references=not record.references,
         )
-        again = score_again(prepare(spec, dataset))
+        again = score_again(prepare(spec, dataset_of(record, dataset)))
     except TebenchError as error:
-        return Verdict(
-            "unverified", f"{error} (--topo, --traffic and --paths give a private dataset)"
-        )
+        return Verdict("differs" if isinstance(error, OtherData) else "unverified", str(error))
     if again.status != "ok":
         return Verdict("unverified", f"scoring again ended as {again.status}: {again.reason}")
     if again.parameters != record.parameters:

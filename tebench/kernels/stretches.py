@@ -7,6 +7,7 @@ hops, and paths share most of their stretches, whatever their destinations.
 
 import math
 import warnings
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -20,29 +21,31 @@ from tebench.network.tree import node_depths
 class Stretches:
     """Hops → stretches → paths, on one device. Nothing here depends on the batch size.
 
-    Hop ``depth * E + link`` has depths from 1. Hop 0 and stretch 0 stand for a missing path.
+    Hop ``depth * E + link`` has depths from 0. Stretch 0 has no hop, and stands for a missing path.
     Paths are ``[K, P]``: K comes first, where a softmax over it is fastest.
     """
 
     def __init__(self, paths: Paths, device: torch.device) -> None:
         lengths, self.links = paths.lengths().T.astype(np.int16), paths.topology.link_count
-        self.depths = int(lengths.max()) + 1
+        self.depths = int(lengths.max())
         self.lengths = torch.from_numpy(np.ascontiguousarray(lengths)).to(device)
         factors = _factors(paths, self.depths)
         ones = torch.ones(max(factor.nnz for factor in factors), device=device)
         self._down = [_on_device(factor, ones) for factor in factors]
+        self._is_missing = torch.eye(1, factors[0].shape[0], device=device)[0]
         self._up = [_on_device(factor.T.tocsr(), ones) for factor in reversed(factors)]
 
-    def down(self, values: Tensor, missing: float = 0.0) -> Tensor:
+    def down(self, values: Tensor, sign: int = 1, missing: float = 0.0) -> Tensor:
         """``[B, E]`` → ``[K, P, B]`` the sum along each path, or ``missing`` if there is none."""
-        hops = values.T.repeat(self.depths, 1)
-        hops[0].fill_(missing)
-        return _through(self._down, hops).view(*self.lengths.shape, -1)
+        hops, (to_stretches, to_paths) = values.T.repeat(self.depths, 1), self._down
+        sums = _product(to_stretches, hops, self._is_missing, alpha=sign, beta=missing)
+        return _product(to_paths, sums).view(*self.lengths.shape, -1)
 
     def up(self, flows: Tensor) -> Tensor:
         """``[K, P, B]`` → ``[B, E]`` the sum over the paths on each link."""
-        hops = _through(self._up, flows.contiguous().view(self.lengths.numel(), -1))
-        return hops.view(self.depths, self.links, -1)[1:].sum(dim=0).T.contiguous()
+        by_path, (to_stretches, to_hops) = flows.contiguous().view(-1, flows.shape[2]), self._up
+        hops = _product(to_hops, _product(to_stretches, by_path))
+        return hops.view(self.depths, self.links, -1).transpose(1, 2).sum(dim=0)
 
     def argmax(self, values: Tensor) -> tuple[Tensor, Tensor]:
         """``[B, E]`` → ``[K, P, B]`` each path's largest link, and its position from the source.
@@ -56,7 +59,7 @@ class Stretches:
         for matrix in self._down:
             best = _row_maxima(matrix, best)
         hop = best.remainder_(count).view(*self.lengths.shape, -1)
-        return hop % self.links, self.lengths[:, :, None] - hop // self.links
+        return hop % self.links, (self.lengths[:, :, None] - 1 - hop // self.links).clamp_min_(0)
 
 
 def _factors(paths: Paths, depths: int) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
@@ -75,14 +78,14 @@ def _factors(paths: Paths, depths: int) -> tuple[scipy.sparse.csr_array, scipy.s
             start[nodes] = start[parent[nodes]]
         distinct, number = np.unique(keys, return_inverse=True)
         stretch[nodes], count = count + number, count + len(distinct)
-        last_hops.append((level + 1) * links + distinct % links)
+        last_hops.append(level * links + distinct % links)
         shorter.append(distinct // links)
     start[depth[start] == 0] = 0
     leaves = (tree.leaf.T + np.repeat(roots, np.diff(tree.pair_start))).ravel()
-    return (
-        _chains(np.arange(count), *map(np.concatenate, (shorter, last_hops)), depths * links),
-        _chains(leaves, start, stretch, count),
-    )
+    of_hops = _chains(np.arange(count), np.hstack(shorter), np.hstack(last_hops), depths * links)
+    of_hops.data[0] = False
+    of_hops.eliminate_zeros()
+    return of_hops, _chains(leaves, start, stretch, count)
 
 
 def _chains(
@@ -109,12 +112,14 @@ def _on_device(matrix: scipy.sparse.csr_array, ones: Tensor) -> Tensor:
         )
 
 
-def _through(matrices: list[Tensor], table: Tensor) -> Tensor:
-    """``[columns, B]`` → ``[rows, B]``, or ``[rows]`` for one snapshot, which is faster so."""
-    table = table.squeeze(1)
-    for matrix in matrices:
-        table = (matrix if matrix.dtype == table.dtype else matrix.to(table.dtype)) @ table
-    return table
+def _product(matrix: Tensor, table: Tensor, offset: Tensor | None = None, **scales: Any) -> Tensor:
+    """``[columns, B]`` → ``[rows, B]``. One column goes as a vector, which is faster."""
+    matrix, table = matrix.to(table.dtype), table.view(len(table), -1).squeeze(1)
+    if offset is None:
+        return matrix @ table
+    if table.dim() == 1:
+        return offset.to(table.dtype).addmv(matrix, table, **scales)
+    return offset.to(table.dtype)[:, None].addmm(matrix, table, **scales)
 
 
 def _row_maxima(matrix: Tensor, table: Tensor) -> Tensor:

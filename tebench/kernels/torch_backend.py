@@ -40,7 +40,7 @@ def _batch_first(values: Tensor) -> Tensor:
 
 def _softmin(stretches: Stretches, prices: Tensor) -> Tensor:
     """``[B, E]`` → ``[K, P, B]``."""
-    return stretches.down(-prices, missing=torch.finfo(prices.dtype).min).softmax(dim=0)
+    return stretches.down(prices, -1, missing=torch.finfo(prices.dtype).min).softmax(dim=0)
 
 
 def _scaled(splits: Tensor, demand: Tensor) -> Tensor:
@@ -67,7 +67,7 @@ class _SoftminLoads(torch.autograd.Function):
             change = splits * demand[:, :, None] * (mean - pull)
             return operations.link_sum(change), mean[:, :, 0], None
         splits = _softmin(operations.stretches, prices)
-        change = operations.stretches.down(-gradient).mul_(splits)
+        change = operations.stretches.down(gradient, -1).mul_(splits)
         minus_mean = change.sum(dim=0)
         change.addcmul_(splits, minus_mean, value=-1)
         del splits

@@ -5,15 +5,18 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from tebench.errors import TebenchError, unknown_name
+from tebench.leaderboard.costs import Machines
 from tebench.leaderboard.entrants import Name, names_of
 from tebench.leaderboard.ranking import Ranking, Standing, rank
-from tebench.leaderboard.rows import MISSING, machine_of
+from tebench.leaderboard.rows import MISSING
 from tebench.leaderboard.tables import TRACKS, Table, table_of, track_of
 from tebench.leaderboard.tidy import pivot, tidy
-from tebench.objectives import Objective
+from tebench.objectives import OBJECTIVES, Objective
+from tebench.records.profiles import Profile
 from tebench.records.record import DEMAND_BLIND, Record, Task
 from tebench.scenarios.catalogue import BASE
 from tebench.system.plugins import REFERENCES, installed
@@ -21,11 +24,12 @@ from tebench.system.plugins import REFERENCES, installed
 
 @dataclass(frozen=True)
 class Selection:
-    """Which records to show; an empty field takes all. The references stay whatever ``methods``."""
+    """Which records to show; an empty field takes all."""
 
     datasets: Sequence[str] = ()
     methods: Sequence[str] = ()
     tracks: Sequence[str] = ()
+    keeps_references: bool = True
 
     def of(self, records: Sequence[Record]) -> list[Record]:
         in_track = _matcher("track", self.tracks, map(track_of, records))
@@ -36,7 +40,7 @@ class Selection:
         tasks = {record.task for record in kept if is_method(record.method)}
         if records and not tasks:
             raise TebenchError("No record fits all of these filters. Leave one out.")
-        references = installed(REFERENCES)
+        references = installed(REFERENCES) if self.keeps_references else {}
         return [
             record
             for record in kept
@@ -120,19 +124,29 @@ def build_board(
     hardware: str | None = None,
     scenario: str = BASE,
     ranked: Collection[Task] = (),
+    profiles: Sequence[Profile] = (),
+    target: float | None = None,
 ) -> Board:
     """``hardware`` picks whose costs to show, and ``ranked`` is what suites have declared."""
     records = _without_trials(records)
-    machines = sorted({machine_of(record) for record in records})
-    if hardware and not any(hardware.lower() in machine.lower() for machine in machines):
-        raise unknown_name("hardware", hardware, machines)
+    machines = Machines(records, profiles, hardware)
+    objectives = {OBJECTIVES[record.objective] for record in records}
+    if target is not None and not (
+        0 < target < np.inf and any(o.is_possible(np.array(target)) for o in objectives)
+    ):
+        raise TebenchError(
+            f"No run can reach --target {target:g}. It is a normalized score: 1 or more for the "
+            "MLU, such as 1.05, and between 0 and 1 for total flow."
+        )
     groups: dict[tuple[str, ...], list[tuple[Name, Record]]] = defaultdict(list)
     methods: dict[str, set[str]] = defaultdict(set)
     for name, record in zip(names_of(records), records, strict=True):
         methods[track_of(record)].add(record.method)
         for asked in {BASE, *record.scenarios_asked, *record.scenarios}:
             groups[track_of(record), *record.task, asked].append((name, record))
-    tables = [table_of(group, key[-1], methods[key[0]], hardware) for key, group in groups.items()]
+    tables = [
+        table_of(group, key[-1], methods[key[0]], machines, target) for key, group in groups.items()
+    ]
     tables.sort(key=_place)
     if scenario not in (scenarios := sorted({table.scenario for table in tables})):
         raise unknown_name("scenario in these records", scenario, scenarios)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import XAxis, YAxis
 
 from tebench.errors import TebenchError
 from tebench.leaderboard.board import Board
@@ -13,12 +14,14 @@ from tebench.leaderboard.credits import credit_of
 from tebench.leaderboard.grid import one_line, short_name
 from tebench.leaderboard.rows import Row
 from tebench.leaderboard.tables import Table
+from tebench.objectives import Objective
 from tebench.system.figures import DASHES, figure
 
 PANELS_ACROSS = 3
 RECORDED_PERCENTILES = {"p25": 0.25, "p50": 0.5, "p75": 0.75, "p99": 0.99, "max": 1.0}
 LINEAR_UP_TO = 0.2
 LINEAR_WITHIN = 0.005
+SCORE_TICKS = (1, 1.01, 1.1, 2, 11, 101, 1001)
 
 
 def save_distributions(board: Board, path: Path) -> None:
@@ -68,18 +71,21 @@ def _draw_distribution(axes: Axes, row: Row, variant: int) -> Any:
 
 
 def _frame_distributions(axes: Axes, task: Table) -> None:
-    """Scores that span much get an axis that is logarithmic in the distance from the optimum."""
     axes.set_title(one_line(task.title.removesuffix(", base")), size=10)
     generated = " (generated data)" * task.is_generated
     axes.set(xlabel=f"Normalized {task.objective.title}{generated}", ylabel="Share of snapshots")
-    widest = max(abs(score - 1) for score in axes.dataLim.intervalx)
-    if task.objective.sign > 0 and widest > LINEAR_UP_TO:
-        axes.set_xscale("function", functions=(_stretched, _unstretched))
-        ticks = [1, 1.01, 1.1, 2, 11, 101, 1001]
-        axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
-        axes.set_xlim(0.999, 1 + 1.3 * widest)
+    spread_scores(axes.xaxis, task.objective)
     axes.set_ylim(0, 1.02)
     axes.grid(True)
+
+
+def spread_scores(axis: XAxis | YAxis, objective: Objective) -> None:
+    """Scores that span much get an axis that is logarithmic in the distance from the optimum."""
+    widest, name = max(abs(score - 1) for score in axis.get_data_interval()), axis.axis_name
+    if objective.sign > 0 and widest > LINEAR_UP_TO:
+        getattr(axis.axes, f"set_{name}scale")("function", functions=(_stretched, _unstretched))
+        axis.set_ticks(SCORE_TICKS, [f"{tick:g}" for tick in SCORE_TICKS])
+        axis.axes.set(**{f"{name}lim": (0.999, 1 + 1.3 * widest)})
 
 
 def _stretched(scores: np.ndarray) -> np.ndarray:

@@ -13,11 +13,13 @@ from tebench.leaderboard.tables import Table
 from tebench.records.record import DEMAND_BLIND, NEARLY_SOLVED
 
 SOLVED_MARK, UNCONVERGED_MARK, PARTIAL_MARK = "†", "*", "‡"
-NO_SCORE = {"missing": "not run", "not_applicable": "n/a", "out_of_memory": "too large"}
 
 
 def summary(track: Track, metric: Metric = MEAN) -> Grid:
-    headers = [task.heading + SOLVED_MARK * task.is_nearly_solved for task in track.tasks]
+    headers = [
+        task.heading + SOLVED_MARK * task.is_nearly_solved + f" {task.goal}" * metric.has_target
+        for task in track.tasks
+    ]
     columns = [_column(task, list(track.summary[task.heading]), metric) for task in track.tasks]
     rows = [
         [name_cell(name), *cells] for name, *cells in zip(track.entrants, *columns, strict=True)
@@ -31,11 +33,11 @@ def _column(task: Table, rows: list[Row], metric: Metric) -> list[Cell]:
     best = min((v for v in contending if v is not None), key=lambda v: sign * v, default=None)
 
     def cell(row: Row) -> Cell:
-        if (value := metric.of(row)) is None:
-            return Cell("" if row.scores else NO_SCORE.get(row.status, row.status))
+        if (value := (plain := metric.cell(row)).value) is None:
+            return plain
         is_best = best is not None and metric.show(value) == metric.show(best)
         marks = UNCONVERGED_MARK * row.is_unconverged + PARTIAL_MARK * bool(row.unfinished_seeds)
-        return Cell(metric.show(value) + marks, value, is_best and not row.is_reference)
+        return Cell(plain.text + marks, value, is_best and not row.is_reference)
 
     return list(map(cell, rows))
 
@@ -57,7 +59,7 @@ def _summary_caption(track: Track, metric: Metric) -> str:
     sentences += _marks_explained(tasks)
     if names := ", ".join(dict.fromkeys(task.dataset for task in tasks if task.is_generated)):
         sentences.append(f"Generated in whole or in part: {names}.")
-    if metric.depends_on_hardware:
+    if metric.of_machine:
         sentences += _by_task("Measured on", ((task, task.machine) for task in tasks))
     return " ".join(sentences)
 

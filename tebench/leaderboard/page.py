@@ -8,7 +8,7 @@ from markupsafe import Markup
 from tebench.leaderboard import overview
 from tebench.leaderboard.board import Board, Track
 from tebench.leaderboard.credits import credit_of
-from tebench.leaderboard.detail import LEGEND, detail
+from tebench.leaderboard.detail import COSTS_LEGEND, LEGEND, detail, three_metrics
 from tebench.leaderboard.entrants import Name
 from tebench.leaderboard.grid import short_name
 from tebench.leaderboard.metrics import Metric
@@ -22,7 +22,7 @@ PLOT_SIZES = {"wide": (7.4, 3.9), "narrow": (4.0, 5.0)}
 SYMBOLS = dict(zip("os^Dv<>PX*hp", "●■▲◆▼◀▶✚✖★⬢⬟", strict=True))
 
 
-def as_html(board: Board, metric: Metric, with_detail: bool) -> str:
+def as_html(board: Board, metric: Metric, view: str) -> str:
     loader = jinja2.PackageLoader("tebench.leaderboard")
     environment = jinja2.Environment(
         loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
@@ -30,7 +30,7 @@ def as_html(board: Board, metric: Metric, with_detail: bool) -> str:
     environment.globals.update(
         credit_of=credit_of, shown_name=shown_name, symbols=SYMBOLS, overview=overview
     )
-    found, tables = tradeoff(board), board.tables if with_detail else []
+    found, tables = tradeoff(board), board.tables if view == "tables" else []
     return environment.get_template("page.html").render(
         tracks=board.tracks,
         metric=metric,
@@ -38,6 +38,8 @@ def as_html(board: Board, metric: Metric, with_detail: bool) -> str:
         tradeoff=found,
         pictures=_pictures(found) if found else {},
         legend=LEGEND,
+        costs_legend=COSTS_LEGEND,
+        costs=[three_metrics(t) for track in board.tracks for t in track.tasks if view == "costs"],
         sections=[(table, detail(table)) for table in tables],
         plots=list(map(_plotted, tables)),
     )
@@ -94,8 +96,8 @@ def _plotted(table: Table) -> list[dict[str, Any]]:
             "sign": table.objective.sign,
             "scores": {name: short(value) for name, value in row.scores},
             "curve": [list(map(short, point)) for point in row.curve],
-            "inference": short(row.inference_seconds),
-            "memory": short(row.peak_memory_bytes and row.peak_memory_bytes / 2**20),
+            "inference": short(row.costs.inference_seconds),
+            "memory": short((size := row.costs.peak_memory_bytes) and size / 2**20),
         }
         for row in table.rows
         if row.scores

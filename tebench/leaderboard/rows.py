@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from tebench.leaderboard import bootstrap
+from tebench.leaderboard.costs import Costs, Machines
 from tebench.leaderboard.credits import credit_of
 from tebench.leaderboard.entrants import Name, as_settings, own_settings
 from tebench.objectives import MLU, OBJECTIVES, Objective
@@ -19,7 +20,6 @@ from tebench.records.record import Distribution, Record
 MISSING = "missing"
 DID_NOT_RUN = (MISSING, "not_applicable", "interrupted", "out_of_memory")
 UNKNOWN = "not recorded"
-COSTS = ("peak_memory_bytes", "tensor_memory_bytes", "inference_seconds", "warm_inference_seconds")
 
 
 @dataclass(eq=False)
@@ -31,7 +31,7 @@ class Row:
         per_snapshot: ``[seeds, T]``.
         settings: those that the user chose and that the name does not show.
         endings: how many seeds' training ended in each way; empty if nothing was trained.
-        timed_seeds: those that trained with the machine alone, and so have training times.
+        partitions: training saw one in so many of the pairs at a step.
     """
 
     name: Name
@@ -51,14 +51,8 @@ class Row:
     endings: Counter[str] = field(default_factory=Counter)
     batch_size: int | None = None
     parameters: int | None = None
-    peak_memory_bytes: float | None = None
-    tensor_memory_bytes: float | None = None
-    inference_seconds: float | None = None
-    warm_inference_seconds: float | None = None
-    train_seconds: float | None = None
-    timed_seeds: list[int] = field(default_factory=list)
-    time_to_performance: dict[str, float] = field(default_factory=dict)
-    curve: list[tuple[float, float]] = field(default_factory=list)
+    partitions: int = 1
+    costs: Costs = field(default_factory=Costs)
     settings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -94,6 +88,13 @@ class Row:
     def is_unconverged(self) -> bool:
         return bool(self.endings.keys() - {"converged"})
 
+    @property
+    def curve(self) -> list[tuple[float, float]]:
+        """One seed's ``(seconds, validation score)`` on the table's machine, if that is known."""
+        for run in (self.costs.timed or self.costs.trained)[:1]:
+            return list(zip(self.costs.clock_of(run), (s for _, s in run.curve), strict=False))
+        return []
+
     @cached_property
     def replicates(self) -> np.ndarray | None:
         if self.per_snapshot is None:
@@ -116,16 +117,15 @@ def shown_name(name: Name) -> Name:
     return Name(name.method, ("ours", *name.details)) if credit_of(name.method).ours else name
 
 
-def machine_of(record: Record) -> str:
-    place = record.timed_on or record.environment
-    threads = f"{place.threads} thread{'s' * (place.threads != 1)}"
-    return f"{place.hardware}, {threads}, {place.backend} back end"
-
-
-def row_of(name: Name, records: list[Record], scenario: str, machine: str) -> Row:
+def row_of(
+    name: Name, records: list[Record], scenario: str, machines: Machines, machine: str
+) -> Row:
     """A seed counts once: by its last finished record, if it has several."""
     by_seed = {r.seed: r for r in sorted(records, key=lambda r: (r.seed, r.status == "ok"))}
-    row, first = _row(name, list(by_seed.values()), scenario, machine), by_seed[min(by_seed)]
+    row, first = (
+        _row(name, list(by_seed.values()), scenario, machines, machine),
+        by_seed[min(by_seed)],
+    )
     row.settings = [setting for setting in own_settings(first) if setting not in name.details]
     row.notes += row.settings
     if tuning := first.tuning:
@@ -142,27 +142,24 @@ def row_of(name: Name, records: list[Record], scenario: str, machine: str) -> Ro
     return row
 
 
-def _row(name: Name, runs: list[Record], scenario: str, machine: str) -> Row:
+def _row(name: Name, runs: list[Record], scenario: str, machines: Machines, machine: str) -> Row:
     first = runs[0]
     row = Row(name, objective=OBJECTIVES[first.objective], task=first.dataset_fingerprint)
     good = [run for run in runs if run.status == "ok" and scenario in run.scenarios]
     if not good:
         row.status = next((run.status for run in runs if run.status != "ok"), MISSING)
         if first.memory_kind == "estimate":
-            row.peak_memory_bytes = first.peak_memory_bytes
+            row.costs.estimate_bytes = first.peak_memory_bytes
         return row
     if fault := _fault_in_scores(good, scenario):
         row.status, row.notes = "failed", [fault]
         return row
     _add_scores(row, good, scenario)
+    row.costs = machines.costs(good, machine)
     _add_training(row, good)
     row.unfinished_seeds = sum(run.status != "ok" for run in runs)
     for status, count in sorted(Counter(run.status for run in runs if run.status != "ok").items()):
         row.notes.append(f"{count} more seed(s): {status.replace('_', ' ')}")
-    if local := [run for run in good if machine_of(run) == machine]:
-        _add_costs(row, local)
-    else:
-        row.notes.append("costs left out: other hardware or back end")
     return row
 
 
@@ -201,41 +198,18 @@ def _add_training(row: Row, runs: list[Record]) -> None:
         row.steps = statistics.median(run.steps_taken or 0 for run in runs)
         row.endings.update(run.stopped_by or UNKNOWN for run in runs)
         row.batch_size = first.config.get("batch_size")
+        row.partitions = first.config.get("partitions", 1)
         if first.time_budget and row.is_unconverged:
             row.notes.append(f"training limited to {first.time_budget:g} s")
     if first.recipe:
-        row.notes.append(first.recipe_in_words)
+        row.costs.notes.append(first.recipe_in_words)
     if first.pretraining:
         cost = first.pretraining.get("cpu_seconds")
-        row.notes.append(
+        row.costs.notes.append(
             f"pretrained for {cost} CPU s, not counted" if cost else "pretrained, not counted"
         )
     elif stuck := sum(map(_never_improved, runs)):
         row.notes.append(f"{stuck} seed(s) never improved on the untrained model")
-
-
-def _add_costs(row: Row, runs: list[Record]) -> None:
-    """Medians over the seeds that ran on the table's machine."""
-    for cost in COSTS:
-        known = [value for run in runs if (value := getattr(run, cost)) is not None]
-        setattr(row, cost, statistics.median(known) if known else None)
-    if alone := [run for run in runs if run.steps_taken and not run.shared_machine]:
-        row.timed_seeds, row.curve = [run.seed for run in alone], alone[0].curve
-        row.train_seconds = statistics.median(run.train_seconds or 0 for run in alone)
-        row.time_to_performance = {
-            target: statistics.median(_arrival(run, target) for run in alone)
-            for target in set.intersection(*(set(run.time_to_performance) for run in alone))
-        }
-        if len(alone) < row.seeds:
-            row.notes.append(f"training timed on seed {', '.join(map(str, row.timed_seeds))} only")
-
-
-def _arrival(run: Record, target: str) -> float:
-    """Seconds to the target: 0 if the check before the first step met it, infinite if none did."""
-    seconds = run.time_to_performance[target]
-    if seconds is None:
-        return math.inf
-    return 0.0 if run.curve and seconds == run.curve[0][0] else seconds
 
 
 def _never_improved(run: Record) -> bool:

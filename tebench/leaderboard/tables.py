@@ -1,12 +1,14 @@
 """A table: every entrant on one task, in one scenario."""
 
-import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from tebench.leaderboard.costs import Machines
 from tebench.leaderboard.entrants import Name
-from tebench.leaderboard.rows import Row, machine_of, row_of
+from tebench.leaderboard.rows import Row, row_of
 from tebench.objectives import MLU, OBJECTIVES, Objective
 from tebench.records.record import DEMAND_BLIND, Record, Task, is_nearly_solved
 from tebench.scenarios.predictors import EXACT
@@ -38,6 +40,7 @@ class Table:
     scenario: str
     data: dict[str, str]
     machine: str
+    target: float | None
     rows: list[Row]
     heading: str = ""
 
@@ -69,6 +72,10 @@ class Table:
         return f"{self.dataset}, {goal}{demand}, {self.scenario}"
 
     @property
+    def goal(self) -> str:
+        return f"to {self.target:g}" if self.target else "to target"
+
+    @property
     def caption(self) -> str:
         """Only what holds of the task. How a row was trained stands in the row."""
         blind = f"{DEMAND_BLIND} scores {self.blind.mean:.4f}" if self.blind.scores else ""
@@ -77,29 +84,20 @@ class Table:
         facts = [blind, *kinds, f"Fingerprint {self.fingerprint}", f"Costs: {self.machine}"]
         return ". ".join(filter(None, facts)) + "."
 
-    @property
-    def target(self) -> str | None:
-        """The strictest target that two methods reached, or else the loosest that was timed."""
-        reached: Counter[str] = Counter()
-        for row in self.rows:
-            times = row.time_to_performance
-            reached.update({target: int(math.isfinite(times[target])) for target in times})
-        targets = sorted(reached, key=lambda target: self.objective.sign * float(target))
-        return next((t for t in targets if reached[t] >= 2), targets[-1] if targets else None)
-
 
 def table_of(
     named: Sequence[tuple[Name, Record]],
     scenario: str,
     expected: Collection[str],
-    hardware: str | None,
+    machines: Machines,
+    target: float | None,
 ) -> Table:
     """The ``expected`` methods get a row even if they have no record here."""
     records = [record for _, record in named]
-    machine, entrants = _machine(records, hardware), defaultdict(list)
+    machine, entrants = machines.choose(records), defaultdict(list)
     for name, record in named:
         entrants[name].append(record)
-    rows = [row_of(name, own, scenario, machine) for name, own in entrants.items()]
+    rows = [row_of(name, own, scenario, machines, machine) for name, own in entrants.items()]
     carriers = {name: record for record in records for name in record.references.get(scenario, {})}
     references = installed(REFERENCES).keys() | carriers.keys()
     for method in (references | set(expected)) - {row.method for row in rows}:
@@ -108,20 +106,27 @@ def table_of(
             if method in carriers
             else Row(Name(method))
         )
+    objective = OBJECTIVES[records[0].objective]
+    target = _target(rows, objective, target)
     for row in rows:
         row.is_reference = row.method in references
+        row.costs.aim_at(target or 1)
     rows.sort(key=lambda row: (row.is_reference, row.loss, row.status, row.label))
     _mark([row for row in rows if row.scores and not row.is_reference])
     first = min(records, key=lambda record: (len(record.dataset), record.dataset))
-    task = (first.dataset, first.dataset_fingerprint, OBJECTIVES[first.objective], first.predictor)
-    return Table(track_of(first), *task, scenario, first.data, machine, rows)
+    task = (first.dataset, first.dataset_fingerprint, objective, first.predictor)
+    return Table(track_of(first), *task, scenario, first.data, machine, target, rows)
 
 
-def _machine(records: list[Record], hardware: str | None) -> str:
-    finished = [record for record in records if record.status == "ok"]
-    counts = Counter(map(machine_of, finished or records))
-    wanted = (hardware or "").lower()
-    return min(counts, key=lambda name: (wanted not in name.lower(), -counts[name], name))
+def _target(rows: list[Row], objective: Objective, asked: float | None) -> float | None:
+    """Of the runs' own: the strictest that two methods reached by training, or else the loosest."""
+    runs = [run for row in rows for run in row.costs.trained]
+    if asked and objective.is_possible(np.array(asked)):
+        return asked
+    own = {float(t) for run in runs for t in run.steps_to_performance | run.time_to_performance}
+    targets = sorted(own or objective.targets, key=lambda target: objective.sign * target)
+    reached = (t for t in targets if sum(0 < row.costs.checks_to(t) < np.inf for row in rows) >= 2)
+    return next(reached, targets[-1]) if runs else None
 
 
 def _mark(best_first: list[Row]) -> None:

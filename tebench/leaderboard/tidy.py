@@ -24,10 +24,10 @@ def pivot(lines: pd.DataFrame) -> pd.DataFrame:
 
 
 def _lines(table: Table) -> Iterable[dict[str, object]]:
-    target, is_nearly_solved = table.target, table.is_nearly_solved
+    is_nearly_solved = table.is_nearly_solved
     for row in table.rows:
-        arrival = row.time_to_performance.get(target or "", math.inf)
-        estimated = ["memory is an estimate"] * bool(row.peak_memory_bytes and not row.scores)
+        costs, arrival = row.costs, row.costs.seconds_to_target
+        estimated = ["memory is an estimate"] * bool(costs.estimate_bytes)
         yield {
             "dataset": table.dataset,
             "fingerprint": table.fingerprint,
@@ -39,23 +39,28 @@ def _lines(table: Table) -> Iterable[dict[str, object]]:
             "mark": row.mark,
             "seeds": row.seeds or None,
             **{name: getattr(row.scores, name, None) for name in ("mean", "p50", "p99")},
-            **_fields(row, "interval peak_memory_bytes train_seconds steps batch_size"),
-            "target": target,
-            "time_to_target": arrival if math.isfinite(arrival) else None,
-            **_fields(row, "inference_seconds parameters"),
+            "interval": row.interval,
+            "peak_memory_bytes": costs.peak_memory_bytes or costs.estimate_bytes,
+            "train_seconds": costs.train_seconds,
+            **_fields(row, "steps batch_size"),
+            "target": table.target,
+            "time_to_target": None if arrival == math.inf else arrival,
+            "inference_seconds": costs.inference_seconds,
+            "parameters": row.parameters,
             "machine": table.machine,
-            "notes": "; ".join(row.notes + estimated),
+            "notes": "; ".join(row.notes + costs.notes + estimated),
             "objective": table.objective.name,
             "track": table.track,
             "ours": credit_of(row.method).ours,
             "stopped_by": row.stopped_by,
             "nearly_solved": is_nearly_solved,
-            **_fields(row, "satisfied_demand warm_inference_seconds tensor_memory_bytes"),
-            "timed_seeds": " ".join(map(str, row.timed_seeds)),
+            "satisfied_demand": row.satisfied_demand,
+            **_fields(costs, "warm_inference_seconds tensor_memory_bytes"),
+            "timed_seeds": " ".join(map(str, costs.timed_seeds)),
             "heading": table.heading,
             "row": row,
         }
 
 
-def _fields(row: Row, names: str) -> dict[str, object]:
-    return {name: getattr(row, name) for name in names.split()}
+def _fields(holder: object, names: str) -> dict[str, object]:
+    return {name: getattr(holder, name) for name in names.split()}

@@ -39,7 +39,7 @@ class Point(NamedTuple):
 class Tradeoff(NamedTuple):
     """Geometric means over ``tasks``. ``timing`` is warm, unless some record is too old for it.
 
-    Those in ``untimed`` finished every task, and lack a time from some task's machine.
+    Those in ``untimed`` ran some of the tasks, and lack a score or a time on one.
     """
 
     track: Track
@@ -79,7 +79,7 @@ def tradeoff(board: Board) -> Tradeoff | None:
             for standing in timed
         ]
         drawn = {point.name for point in points}
-        ran = (s.name for s in entered if all(row.per_snapshot is not None for row in s.rows))
+        ran = (s.name for s in entered if any(row.per_snapshot is not None for row in s.rows))
         return Tradeoff(track, tasks, metric.words, points, [n for n in ran if n not in drawn])
     return None
 
@@ -126,7 +126,8 @@ def _note_untimed(drawing: Figure, untimed: list[Name]) -> float:
     """Name them at the foot, since a saved figure has no caption. Returns the inches it took."""
     if not untimed:
         return 0
-    note = f"Not drawn, for lack of a comparable time: {'; '.join(map(short_name, untimed))}"
+    names = "; ".join(map(short_name, untimed))
+    note = f"Not drawn, for lack of a score or a comparable time on some task: {names}"
     width = int(NOTE_CHARACTERS_AN_INCH * drawing.get_figwidth())
     lines = textwrap.wrap(note, width, max_lines=3, placeholder=" and more")
     drawing.text(0.01, 0.01, "\n".join(lines), size=LABEL_SIZE - 1, va="bottom")

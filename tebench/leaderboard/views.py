@@ -8,18 +8,20 @@ from rich.console import Console
 from tebench.errors import TebenchError, unknown_name
 from tebench.leaderboard import overview
 from tebench.leaderboard.board import Board
-from tebench.leaderboard.detail import LEGEND, detail
+from tebench.leaderboard.curves import save_curves
+from tebench.leaderboard.detail import COSTS_LEGEND, LEGEND, detail, three_metrics
 from tebench.leaderboard.distributions import save_distributions
 from tebench.leaderboard.grid import Grid
 from tebench.leaderboard.latex import as_latex
 from tebench.leaderboard.metrics import MEAN, Metric, find_metric
 from tebench.leaderboard.page import as_html
 from tebench.leaderboard.plain import as_markdown, for_terminal
-from tebench.leaderboard.spreadsheet import summary_as_csv, tables_as_csv
+from tebench.leaderboard.spreadsheet import costs_as_csv, summary_as_csv, tables_as_csv
 from tebench.leaderboard.tradeoff import save_tradeoff
 from tebench.system import figures
 
-VIEWS = ("summary", "tables", "cdf")
+FIGURES = {"cdf": save_distributions, "curves": save_curves}
+VIEWS = ("summary", "tables", "costs", *FIGURES)
 FORMATS = ("terminal", "markdown", "latex", "csv", "html")
 PICTURE = "picture"
 BY_SUFFIX = {".tex": "latex", ".csv": "csv", ".html": "html"} | dict.fromkeys(
@@ -50,23 +52,30 @@ class View:
         return view
 
     def _check(self) -> None:
-        if self.name == "cdf" and self.style != PICTURE:
-            raise TebenchError("--view cdf is a figure. Add --out cdf.pdf, .png or .svg.")
-        if self.name == "tables" and self.style == PICTURE:
-            raise TebenchError("--view tables is no figure. Choose --view summary or cdf.")
+        if self.name in FIGURES and self.style != PICTURE:
+            raise TebenchError(
+                f"--view {self.name} is a figure. Add --out {self.name}.pdf, .png or .svg."
+            )
+        if self.name in ("tables", "costs") and self.style == PICTURE:
+            raise TebenchError(
+                f"--view {self.name} is no figure. Choose --view summary, cdf or curves."
+            )
         if self.metric is not MEAN and (self.name != "summary" or self.style == PICTURE):
             raise TebenchError("--metric chooses the figures of the summary's table. Leave it out.")
 
     def draw(self, board: Board, path: Path) -> None:
-        (save_distributions if self.name == "cdf" else save_tradeoff)(board, path)
+        FIGURES.get(self.name, save_tradeoff)(board, path)
 
     def text(self, board: Board, console: Console) -> str:
-        in_full = self.name == "tables"
         if self.style == "html":
-            return as_html(board, self.metric, in_full)
+            return as_html(board, self.metric, self.name)
         if self.style == "csv":
-            return tables_as_csv(board) if in_full else summary_as_csv(board, self.metric)
-        grids, legend = self._grids(board), LEGEND * in_full
+            whole = {"tables": tables_as_csv, "costs": costs_as_csv}.get(self.name)
+            return whole(board) if whole else summary_as_csv(board, self.metric)
+        grids, legend = (
+            self._grids(board),
+            {"tables": LEGEND, "costs": COSTS_LEGEND}.get(self.name, ""),
+        )
         if self.style != "terminal":
             return (as_latex if self.style == "latex" else as_markdown)(grids, legend)
         with console.capture() as captured:
@@ -76,6 +85,8 @@ class View:
     def _grids(self, board: Board) -> list[Grid]:
         if self.name == "summary":
             return [overview.summary(track, self.metric) for track in board.tracks]
+        if self.name == "costs":
+            return [three_metrics(task) for track in board.tracks for task in track.tasks]
         across = (overview.summary, overview.ranking, overview.head_to_head)
         grids = [make(track) for track in board.tracks for make in across]
         return [*grids, *map(detail, board.tables)]

@@ -1,5 +1,7 @@
 """Turns a dataset's snapshots into problems. The future is hidden from a method here."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from weakref import WeakKeyDictionary
 
@@ -54,6 +56,16 @@ class Feed:
     def forget_derived(self) -> None:
         for operations in self._operations.values():
             operations.forget_derived()
+
+    @contextmanager
+    def leaving_nothing(self) -> Iterator[None]:
+        """Drop afterwards the tables that this block sets up or derives."""
+        kept = {paths: dict(operations.derived) for paths, operations in self._operations.items()}
+        yield
+        for paths in self._operations.keys() - kept.keys():
+            del self._operations[paths]
+        for paths, derived in kept.items():
+            self._operations[paths].derived = derived
 
     def actual(self, snapshots: Snapshots) -> Problem:
         """The problem with the demand that really came."""

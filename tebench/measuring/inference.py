@@ -1,9 +1,10 @@
 """The time that a method takes to route one snapshot."""
 
-import itertools
 import statistics
 import time
+from contextlib import nullcontext
 from dataclasses import replace
+from itertools import count, islice
 from typing import NamedTuple
 
 import torch
@@ -11,6 +12,7 @@ import torch
 from tebench.data.dataset import Times
 from tebench.measuring.clock import Clock
 from tebench.measuring.feed import Feed
+from tebench.measuring.memory import MemoryMeter
 from tebench.methods.method import Method
 from tebench.network.problem import Problem
 
@@ -29,16 +31,24 @@ class InferenceTime(NamedTuple):
 
 
 @torch.no_grad()
-def inference_time(method: Method, feed: Feed, times: Times) -> InferenceTime:
-    """The median over a few snapshots, each at its fastest: other work only ever adds time."""
+def inference_time(
+    method: Method, feed: Feed, times: Times, meter: MemoryMeter | None = None
+) -> InferenceTime:
+    """The median over a few snapshots, each at its fastest: other work only ever adds time.
+
+    The ``meter`` watches the first call.
+    """
     method.eval()
-    problems = [feed.shown(feed.dataset.snapshots([when])) for when in times[:SNAPSHOTS]]
-    fastest: dict[int, InferenceTime] = {}
+    snapshots = (feed.dataset.snapshots([when]) for when in feed.with_past(times))
+    waiting = islice(map(feed.shown, filter(lambda one: one.demand.any(), snapshots)), SNAPSHOTS)
+    problems, fastest = [next(waiting)], dict[int, InferenceTime]()
     started = time.perf_counter()
-    for rounds, row in enumerate(itertools.cycle(range(len(problems))), start=1):
-        problem = problems[row]
+    for rounds in count(1):
+        row = (rounds - 1) % len(problems)
         feed.forget_derived()
-        cold = _seconds(method, problem)
+        with meter.watching() if meter and rounds == 1 else nullcontext():
+            cold = _seconds(method, problems[row])
+        problems += islice(waiting, 1)
         warm = _seconds(method, _next_on_same_topology(problems, row))
         best = fastest.get(row, InferenceTime(cold, warm))
         fastest[row] = InferenceTime(min(cold, best.cold), min(warm, best.warm))

@@ -2,11 +2,13 @@
 
 import ctypes
 import gc
+import os
 import re
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 
 import psutil
@@ -14,7 +16,9 @@ import torch
 
 from tebench.system import cgroups
 
-SAMPLE_SECONDS = 0.002
+SAMPLE_SECONDS = 0.005
+SAMPLING_SHARE = 0.1
+"""Slow samples are spaced out, to take no more than this share of the time."""
 USABLE_SHARE = 0.9
 BACKSTOP_SLACK = 2**30
 _OUT_OF_MEMORY = re.compile("can't allocate|bad_alloc|out of memory|not enough memory|ALLOC_FAILED")
@@ -26,7 +30,8 @@ class MemoryMeter:
     """The peak of the blocks run under `watching`, above the level when the meter was made.
 
     On a GPU that is the allocator's peak. On a CPU it is resident memory without the libraries'
-    code, plus ``already_held``: the dataset's arrays, which exist before the meter does.
+    code, plus ``already_held``: the dataset's arrays, which exist before the meter does. The peak
+    of the processes that have been started since is added to it.
     """
 
     def __init__(self, device: torch.device, already_held: int = 0) -> None:
@@ -37,17 +42,41 @@ class MemoryMeter:
         self.baseline = (
             torch.cuda.memory_allocated(device) if self.on_gpu else _resident() - already_held
         )
-        self.peak_bytes = 0
+        self.peak_bytes, self._older_children = 0, _children()
 
     @contextmanager
-    def watching(self) -> Iterator[None]:
+    def watching(self, set_aside: int = 0) -> Iterator[None]:
+        """``set_aside`` is main memory that tebench holds meanwhile, and not for the method."""
         release_free_memory()
-        peak = [0]
+        peaks = [-self.baseline]
         try:
-            with _allocator_peak(self.device, peak) if self.on_gpu else _resident_peak(peak):
-                yield
+            if self.on_gpu:
+                with _allocator_peak(self.device, peaks):
+                    yield
+            else:
+                peaks.append(-set_aside)
+                with _resident_peak(peaks), _sampled_peak(self._in_new_children, peaks):
+                    yield
         finally:
-            self.peak_bytes = max(self.peak_bytes, peak[0] - self.baseline)
+            self.peak_bytes = max(self.peak_bytes, sum(peaks))
+
+    def _in_new_children(self) -> int:
+        total = 0
+        for child in _children() - self._older_children:
+            with suppress(psutil.Error):
+                # Until a new child starts its program, it shows its parent's memory as its own.
+                if child.memory_info().vms != psutil.Process().memory_info().vms:
+                    total += child.memory_full_info().uss
+        return total
+
+
+def _children() -> set[psutil.Process]:
+    with suppress(AttributeError):  # Not every system has this quick way to see that there is none.
+        try:
+            os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+        except ChildProcessError:
+            return set()
+    return set(psutil.Process().children(recursive=True))
 
 
 def release_free_memory() -> None:
@@ -70,42 +99,45 @@ def _status_bytes(field: str) -> int:
 
 
 @contextmanager
-def _allocator_peak(device: torch.device, peak: list[int]) -> Iterator[None]:
+def _allocator_peak(device: torch.device, peaks: list[int]) -> Iterator[None]:
     torch.cuda.reset_peak_memory_stats(device)
     try:
         yield
     finally:
-        peak[0] = torch.cuda.max_memory_allocated(device)
+        peaks.append(torch.cuda.max_memory_allocated(device))
 
 
 @contextmanager
-def _resident_peak(peak: list[int]) -> Iterator[None]:
+def _resident_peak(peaks: list[int]) -> Iterator[None]:
     """Linux keeps an exact high-water mark that can be reset. Elsewhere a thread takes samples."""
-    try:
-        _CLEAR_REFS.write_text("5")
-        sampler = None
-    except OSError:
-        sampler = _Sampler()
-        sampler.start()
+    with ExitStack() as ending:
+        try:
+            _CLEAR_REFS.write_text("5")
+            ending.callback(lambda: peaks.append(_status_bytes("VmHWM") - _status_bytes("RssFile")))
+        except OSError:
+            ending.enter_context(_sampled_peak(_resident, peaks))
+        yield
+
+
+@contextmanager
+def _sampled_peak(read: Callable[[], int], peaks: list[int]) -> Iterator[None]:
+    peak, done = 0, threading.Event()
+
+    def sample() -> None:
+        nonlocal peak
+        cost = 0.0
+        while not done.wait(max(SAMPLE_SECONDS, cost / SAMPLING_SHARE)):
+            started = time.thread_time()
+            peak, cost = max(peak, read()), time.thread_time() - started
+
+    sampler = threading.Thread(target=sample, daemon=True)
+    sampler.start()
     try:
         yield
     finally:
-        peak[0] = sampler.finish() if sampler else _status_bytes("VmHWM") - _status_bytes("RssFile")
-
-
-class _Sampler(threading.Thread):
-    def __init__(self) -> None:
-        super().__init__(daemon=True)
-        self.peak, self.done = _resident(), threading.Event()
-
-    def run(self) -> None:
-        while not self.done.wait(SAMPLE_SECONDS):
-            self.peak = max(self.peak, _resident())
-
-    def finish(self) -> int:
-        self.done.set()
-        self.join()
-        return max(self.peak, _resident())
+        done.set()
+        sampler.join()
+        peaks.append(max(peak, read()))
 
 
 def available_bytes(device: torch.device) -> int:

@@ -1,13 +1,25 @@
-"""Counts live tensors, which on any device is what a GPU's allocator would hold."""
+"""Counts live tensors on any device, as a GPU's allocator would."""
 
 import weakref
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import torch
 from torch import Tensor
+from torch.nn.attention import SDPBackend, sdpa_kernel
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
+
+GPU_HEAD_MULTIPLE = 4
+"""In float32, a GPU has its lean attention kernel only for heads whose width this divides."""
+
+
+def attention_as_on_a_gpu(model: torch.nn.Module) -> AbstractContextManager[Any]:
+    """A CPU has a lean kernel for every width. The plain one keeps all the attention weights."""
+    layers = (m for m in model.modules() if isinstance(m, torch.nn.MultiheadAttention))
+    is_plain = any(layer.head_dim % GPU_HEAD_MULTIPLE for layer in layers)
+    return sdpa_kernel(SDPBackend.MATH) if is_plain else nullcontext()
 
 
 class LiveTensors(TorchDispatchMode):

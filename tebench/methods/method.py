@@ -23,6 +23,7 @@ class Supports:
         any_path_order: reordering a pair's paths reorders its split ratios, and nothing else.
         any_units: multiplying all demands and capacities by one factor changes nothing.
         objectives: those that it can route for, of ``mlu`` and ``flow``.
+        gpu: its work can be done on a GPU. If not, it runs on the CPU whatever the device.
     """
 
     changing_graphs: bool = True
@@ -31,6 +32,7 @@ class Supports:
     any_path_order: bool = False
     any_units: bool = False
     objectives: tuple[str, ...] = ("mlu",)
+    gpu: bool = True
 
 
 class Options(BaseModel):
@@ -76,6 +78,7 @@ class Method(torch.nn.Module):
         former_options: for each option added since a release, the value that gives that release's
             behaviour. A saved model that lacks the option gets this value.
         plain_recipe: the options under which it trains as its paper does, with no saving of memory.
+        steady_options: those under which its first steps cost what later ones do, for a profile.
         pretraining: for a method that ships with trained weights, what they cost to make.
     """
 
@@ -84,6 +87,7 @@ class Method(torch.nn.Module):
     Options: ClassVar[type[Options]] = Options
     former_options: ClassVar[dict[str, Any]] = {}
     plain_recipe: ClassVar[dict[str, Any]] = {"partitions": 1}
+    steady_options: ClassVar[dict[str, Any]] = {}
     pretraining: dict[str, Any] | None = None
 
     def __init__(self, options: Any, setup: Setup) -> None:

@@ -5,14 +5,16 @@ import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from tebench.errors import describe_invalid
 from tebench.formats.text import FileError, read_text
-from tebench.objectives import OBJECTIVES, Objective
+from tebench.methods.schedules import StoppedBy, schedule_for
+from tebench.objectives import OBJECTIVES
+from tebench.records.replay import replayed_steps
 from tebench.system.storage import digest
 from tebench.system.units import format_bytes
 
@@ -20,7 +22,8 @@ SCHEMA_VERSION = 1
 Status = Literal[
     "ok", "failed", "diverged", "interrupted", "out_of_memory", "timeout", "not_applicable"
 ]
-StoppedBy = Literal["steps", "time", "converged"]
+Target = Annotated[str, Field(pattern=r"^\d+(\.\d+)?(e[-+]\d+)?$")]
+Stored = TypeVar("Stored", bound=BaseModel)
 DEMAND_BLIND = "fixed"
 NEARLY_SOLVED = 0.01
 QUANTILES = 21
@@ -83,6 +86,12 @@ class Environment(_Part):
     threads: int
     versions: dict[str, str] = Field(default_factory=dict)
 
+    @property
+    def machine(self) -> str:
+        """Costs compare only where this is the same. A GPU's do not depend on the threads."""
+        threads = f", {self.threads} thread{'s' * (self.threads != 1)}" * (self.device == "cpu")
+        return f"{self.hardware}{threads}, {self.backend} back end"
+
 
 class Tuning(_Part):
     """A sweep's choice of settings: trial ``chosen`` of ``trials``, by validation ``on`` a task."""
@@ -127,7 +136,6 @@ class Heading(_Part):
     started_from: str | None = None
     weights_digest: str | None = None
     environment: Environment
-    shared_machine: bool = False
     scenarios_asked: list[str] = Field(default_factory=list)
     notes: list[str] = Field(default_factory=list)
 
@@ -177,11 +185,12 @@ class Heading(_Part):
 
 
 class Record(Heading):
-    """A run, however it ended."""
+    """A run, however it ended. Only 0.1.0 wrote ``shared_machine`` and ``timed_on``."""
 
     status: Status
     reason: str | None = None
     pretraining: dict[str, Any] | None = None
+    shared_machine: bool | None = None
     timed_on: Environment | None = None
     model_file: str | None = None
     parameters: int | None = None
@@ -196,8 +205,10 @@ class Record(Heading):
     train_seconds: float | None = None
     inference_seconds: float | None = None
     warm_inference_seconds: float | None = None
-    time_to_performance: dict[str, float | None] = Field(default_factory=dict)
+    time_to_performance: dict[Target, float | None] = Field(default_factory=dict)
+    steps_to_performance: dict[Target, int | None] = Field(default_factory=dict)
     curve: list[tuple[float, float]] = Field(default_factory=list)
+    curve_steps: list[int] = Field(default_factory=list)
     scenarios: dict[str, ScenarioResult] = Field(default_factory=dict)
     references: dict[str, dict[str, Distribution | None]] = Field(default_factory=dict)
     reference_quantiles: dict[str, dict[str, list[float]]] = Field(default_factory=dict)
@@ -210,6 +221,8 @@ class Record(Heading):
         for name, result in self.scenarios.items():
             if getattr(result, field) is None:
                 raise ValueError(f"its scenario {name} has no {field}")
+        if len(self.curve_steps) not in (0, len(self.curve)):
+            raise ValueError("its curve and its curve_steps differ in length")
         return self
 
     @property
@@ -246,36 +259,58 @@ class Record(Heading):
     def training_ended(self) -> bool:
         return self.status in ("ok", "diverged")
 
-    @property
-    def awaits_timing(self) -> bool:
-        return self.status == "ok" and not self.trial and self.inference_seconds is None
+    def first_check_to_reach(self, target: float) -> int | None:
+        """Its place in the curve."""
+        sign, scores = OBJECTIVES[self.objective].sign, (score for _, score in self.curve)
+        return next((n for n, score in enumerate(scores) if sign * (score - target) <= 0), None)
+
+    def with_targets(self, targets: Sequence[float] | None) -> Self:
+        """With the time and the steps to these scores, which by default are the objective's."""
+        scores = OBJECTIVES[self.objective].targets if targets is None else targets
+        checks = {f"{score:.10g}": self.first_check_to_reach(score) for score in scores}
+
+        def read_off(axis: Sequence[float]) -> dict[str, Any]:
+            return {t: None if n is None else axis[n] for t, n in checks.items()} if axis else {}
+
+        seconds = [] if self.train_seconds is None else [at for at, _ in self.curve]
+        return self.but(
+            time_to_performance=read_off(seconds) | self.time_to_performance,
+            steps_to_performance=read_off(self.curve_steps) | self.steps_to_performance,
+        )
 
     @classmethod
     def load(cls, path: str | Path) -> "Record":
-        path = Path(path)
-        try:
-            content = json.loads(read_text(path))
-        except (ValueError, RecursionError):
-            raise FileError(path, "not valid JSON, or cut off.") from None
-        version = content.get("schema_version") if isinstance(content, dict) else None
-        if not isinstance(version, int) or version < 1:
-            raise FileError(path, "not a tebench record: it has no schema_version.")
-        if version > SCHEMA_VERSION:
-            raise FileError(path, f"a newer record (schema_version {version}). Upgrade tebench.")
-        try:
-            return cls.model_validate(content)
-        except ValidationError as error:
-            raise FileError(path, f"a damaged record: {describe_invalid(error)}") from None
+        record = read_versioned(cls, Path(path), "record", "schema_version", SCHEMA_VERSION)
+        return record._with_steps() if record.curve and not record.curve_steps else record
+
+    def _with_steps(self) -> Self:
+        """Release 0.1.0 kept no steps in its curves, but its schedules say when they check."""
+        steps, sign = [0] * (len(self.curve) == 1), OBJECTIVES[self.objective].sign
+        has_limits = all(isinstance(self.config.get(key), int) for key in ("steps", "validations"))
+        # Convergence goes by the method's usual steps, which are not kept beside the user's.
+        is_known = has_limits and not (self.converge and "steps" in self.settings)
+        if self.stopped_by and self.steps_taken and is_known and self.config["validations"] > 0:
+            limits = (self.time_budget, self.converge, self.config["steps"])
+            schedule = schedule_for(self.config, self.settings, *limits)
+            losses = [(seconds, sign * score) for seconds, score in self.curve]
+            steps = replayed_steps(schedule, losses, self.steps_taken, self.stopped_by)
+        return self.but(curve_steps=steps).with_targets(list(map(float, self.time_to_performance)))
 
 
-def times_to(
-    targets: Sequence[float] | None, curve: Sequence[tuple[float, float]], objective: Objective
-) -> dict[str, float | None]:
-    """The time of the first check that met each target, which by default are the objective's."""
-    return {
-        f"{target:.10g}": next((at for at, s in curve if objective.sign * (s - target) <= 0), None)
-        for target in (objective.targets if targets is None else targets)
-    }
+def read_versioned(kind: type[Stored], path: Path, what: str, field: str, newest: int) -> Stored:
+    try:
+        content = json.loads(read_text(path))
+    except (ValueError, RecursionError):
+        raise FileError(path, "not valid JSON, or cut off.") from None
+    version = content.get(field) if isinstance(content, dict) else None
+    if not isinstance(version, int) or version < 1:
+        raise FileError(path, f"not a tebench {what}: it has no {field}.")
+    if version > newest:
+        raise FileError(path, f"a newer {what} ({field} {version}). Upgrade tebench.")
+    try:
+        return kind.model_validate(content)
+    except ValidationError as error:
+        raise FileError(path, f"a damaged {what}: {describe_invalid(error)}") from None
 
 
 def without_local_paths(text: str) -> str:

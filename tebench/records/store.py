@@ -6,7 +6,7 @@ import math
 import re
 import shutil
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple, Protocol
@@ -15,6 +15,7 @@ from filelock import FileLock, Timeout
 
 from tebench.errors import TebenchError
 from tebench.objectives import MLU
+from tebench.records import profiles
 from tebench.records.migrations import migrated
 from tebench.records.record import Heading, Record, without_local_paths
 from tebench.system.interrupts import interrupts_held
@@ -160,6 +161,11 @@ def published_or(place: Path) -> Path:
     return unpacked
 
 
+def record_files(place: Path) -> list[Path]:
+    files = [place] if place.is_file() else sorted(place.rglob("*.json"))
+    return [file for file in files if not file.name.endswith(profiles.SUFFIX)]
+
+
 def load_records(place: Path) -> dict[Path, Record]:
     """The records under a folder, or the one file. Unreadable ones are named and skipped."""
     if not place.exists():
@@ -167,9 +173,14 @@ def load_records(place: Path) -> dict[Path, Record]:
             f"There is no folder {place}. `tebench run` and `tebench sweep` make records."
         )
     records = {}
-    for path in [place] if place.is_file() else sorted(place.rglob("*.json")):
+    for path in record_files(place):
         try:
             records[path] = Record.load(path)
         except TebenchError as error:
             warnings.warn(f"Skipped {error}", stacklevel=2)
     return migrated(records)
+
+
+def load_all(places: Iterable[Path]) -> dict[Path, Record]:
+    """A file that lies under two of the places counts once."""
+    return {path.resolve(): r for place in places for path, r in load_records(place).items()}

@@ -156,6 +156,8 @@ def prepare(spec: RunSpec, dataset: Dataset | DatasetSpec, runs_here: bool = Tru
     if saved:
         method, stored = method.for_saved(saved.info.options)
     device, backend = choose_backend(spec.device, spec.backend, runs_here)
+    if device.type != "cpu" and not method.kind.supports.gpu:
+        device, backend = choose_backend("cpu", None)
     spec = spec.but(
         objective=spec.objective and find_objective(spec.objective).name,
         scenarios=scenario_names(spec.scenarios),

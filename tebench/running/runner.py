@@ -20,7 +20,6 @@ from tebench.running import stages
 from tebench.running.preparing import Run, prepare
 from tebench.running.references import score_references
 from tebench.running.spec import RunSpec
-from tebench.scenarios.catalogue import BASE
 from tebench.system.interrupts import listening_for_interrupts
 from tebench.system.progress import showing_progress
 from tebench.system.specs import keywords_of
@@ -94,10 +93,13 @@ def execute(
     heading: Heading | None = None,
     checkpoints: Checkpoints | None = None,
     callback: Callback | None = None,
-    timed: bool = True,
+    alone: bool = True,
     given: Method | None = None,
 ) -> Outcome:
-    """Whatever happens to the method, there is a record. A ``given`` model is only scored."""
+    """Whatever happens to the method, there is a record. A ``given`` model is only scored.
+
+    Only a run that has the machine ``alone`` is timed.
+    """
     heading, checkpoints = heading or run.heading(), checkpoints or Checkpoints()
     found: stages.Fields = {"status": "ok"}
     kept, matrices = None, dict[str, bytes]()
@@ -111,25 +113,27 @@ def execute(
             ):
                 model = given
                 if model is None:
-                    model, costs, error = stages.train(run, heading, checkpoints, callback)
+                    model, costs, error = stages.train(run, heading, checkpoints, callback, alone)
                     found |= costs | stages.describe_model(model)
                     kept = stages.keep(run, heading, model) if costs["curve"] else None
                     if error:
                         raise error
                 scores, tests, matrices = stages.score(run, model)
                 found |= scores | stages.describe_model(model)  # A lazy layer has its size now.
-                found |= stages.time_inference(model, tests[BASE]) if timed else {}
+                found |= (
+                    stages.time_inference(model, run.feed) if alone and not heading.trial else {}
+                )
             found |= {} if run.spec.no_references else score_references(run.feed, tests)
         except (Exception, KeyboardInterrupt) as error:
             if os.environ.get("TEBENCH_TRACEBACK"):
                 raise
             found |= _ending(run, error, checkpoints.exists)
-    return Outcome(heading.record(**found), kept, matrices)
+    return Outcome(heading.record(**found).with_targets(run.spec.targets), kept, matrices)
 
 
 def score_again(run: Run) -> Record:
     """For one of many: it stores and times nothing, and an interrupt stops the others too."""
-    record = execute(run, timed=False).record
+    record = execute(run, alone=False).record
     if record.status == "interrupted":
         raise KeyboardInterrupt
     return record

@@ -6,19 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tebench.measuring.evaluation import Evaluation
+from tebench.measuring.feed import Feed
 from tebench.measuring.inference import inference_time
 from tebench.measuring.memory import MemoryMeter
 from tebench.measuring.worst_case import WorstCaseSearch
 from tebench.methods.method import Method
+from tebench.methods.schedules import Schedule, schedule_for
 from tebench.records.models import ModelInfo, SavedModel
-from tebench.records.record import Heading, times_to
+from tebench.records.record import Heading
 from tebench.running.preparing import Run
 from tebench.scenarios.catalogue import worst_case_factor
 from tebench.system.progress import progress_bar
 from tebench.training.checkpoints import Checkpoints
 from tebench.training.events import Callback
 from tebench.training.guard import guard
-from tebench.training.schedules import Cosine, Schedule, UntilConverged
 from tebench.training.trainer import Trainer
 from tebench.training.trial import load_libraries, step_bytes
 
@@ -57,8 +58,9 @@ def size(run: Run) -> Fields:
 
 
 def train(
-    run: Run, heading: Heading, checkpoints: Checkpoints, callback: Callback | None
+    run: Run, heading: Heading, checkpoints: Checkpoints, callback: Callback | None, alone: bool
 ) -> Trained:
+    """Unless the run had the machine ``alone``, its training time is left out."""
     feed, objective = run.feed, run.dataset.objective
     validation = Evaluation(feed, run.dataset.split.validation, "validation")
     meter = MemoryMeter(feed.device, run.dataset.nbytes)  # What a trial step leaves counts too.
@@ -66,14 +68,14 @@ def train(
     with meter.watching():
         model = run.build()
     trainer = Trainer(model, validation, meter, _schedule(run), checkpoints, callback)
-    trainer.history.shared_machine, failure = heading.shared_machine, None
+    trainer.history.was_alone, failure = alone, None
     try:
         if not run.saved:
             trainer.prepare()
         trainer.train(run.spec.seed)
     except (Exception, KeyboardInterrupt) as error:
         failure = error
-    history, targets = trainer.history, run.spec.targets
+    history = trainer.history
     never_improved = NEVER_IMPROVED if history.stopped_by and not history.best_step else None
     fields = {
         "peak_memory_bytes": meter.peak_bytes,
@@ -81,10 +83,9 @@ def train(
         "tensor_memory_bytes": tensor_bytes,
         "steps_taken": history.steps,
         "stopped_by": history.stopped_by,
-        "train_seconds": trainer.clock.seconds,
+        "train_seconds": trainer.clock.seconds if history.was_alone else None,
         "curve": history.curve,
-        "time_to_performance": times_to(targets, history.curve, objective),
-        "shared_machine": history.shared_machine,
+        "curve_steps": history.curve_steps,
         "notes": [
             *heading.notes,
             *filter(None, [validation.optima.advice(objective), never_improved]),
@@ -95,13 +96,8 @@ def train(
 
 def _schedule(run: Run) -> Schedule:
     spec, kind = run.spec, run.method.kind
-    # A time budget or convergence replaces the default step count, but not the user's.
-    open_ended = (spec.time_budget or spec.converge) and "steps" not in spec.settings
-    limits = (None if open_ended else run.options.steps, spec.time_budget)
-    if not spec.converge:
-        return Cosine(*limits, validations=run.options.validations)
     usual = kind.defaults(run.feed.setup).get("steps", kind.Options.model_fields["steps"].default)
-    return UntilConverged(*limits, usual_steps=usual)
+    return schedule_for(dict(run.options), spec.settings, spec.time_budget, spec.converge, usual)
 
 
 def describe_model(model: Method) -> Fields:
@@ -135,6 +131,6 @@ def score(run: Run, model: Method) -> Scored:
     return Scored({"scenarios": results}, tests, matrices)
 
 
-def time_inference(model: Method, test: Evaluation) -> Fields:
-    cold, warm = inference_time(model, test.feed, test.times[test.scored])
+def time_inference(model: Method, feed: Feed, meter: MemoryMeter | None = None) -> Fields:
+    cold, warm = inference_time(model, feed, feed.dataset.split.test, meter)
     return {"inference_seconds": cold, "warm_inference_seconds": warm}

@@ -82,7 +82,9 @@ def _figures(scores: Distribution, objective: Objective) -> list[str]:
 
 def _costs(record: Record) -> Table:
     reached = (
-        f"{target}: {'not reached' if seconds is None else format_seconds(seconds)}"
+        f"{target}: not reached"
+        if seconds is None
+        else f"{target}: {format_seconds(seconds)} (step {record.steps_to_performance[target]:,})"
         for target, seconds in record.time_to_performance.items()
     )
     memory = (

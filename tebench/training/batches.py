@@ -1,7 +1,7 @@
 """The order in which a method meets its training data."""
 
 from collections.abc import Callable, Iterator
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from itertools import islice
 
 import numpy as np
@@ -29,7 +29,7 @@ def training_problems(feed: Feed, options: Options) -> Iterator[Problem]:
 
 
 def partitioned(feed: Feed, options: Options) -> list[Callable[[], Feed]]:
-    """For each group of pairs to train on, its feed, built when first asked for.
+    """For each group of pairs to train on, its feed, built when asked for.
 
     The dataset's seed fixes the groups. Where the load matters, a group has its share of each
     link's capacity: on the whole of it, a method would learn that nothing is ever congested.
@@ -46,7 +46,7 @@ def partitioned(feed: Feed, options: Options) -> list[Callable[[], Feed]]:
     def groups_of_pairs(paths: Paths) -> np.ndarray:
         return np.random.default_rng([dataset.seed, 20]).permutation(paths.pair_count) % count
 
-    @cache
+    @lru_cache(1)  # All groups' tables together would outweigh the method's own memory.
     def feed_of(group: int) -> Feed:
         return feed.over(dataset.with_paths(lambda p: p.subset(groups_of_pairs(p) == group)))
 

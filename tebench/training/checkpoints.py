@@ -14,7 +14,7 @@ from tebench.errors import TebenchError
 from tebench.system.interrupts import interrupts_held
 from tebench.system.storage import atomic_path
 
-CHECKPOINT_FORMAT = 2
+CHECKPOINT_FORMAT = 3
 EVERY_SECONDS = 20.0
 MOST_TIME_SHARE = 0.05
 

@@ -10,12 +10,13 @@ from torch import Tensor
 
 from tebench.measuring.clock import Clock
 from tebench.measuring.evaluation import Evaluation
+from tebench.measuring.feed import Feed
 from tebench.measuring.inputs import unchanged
 from tebench.measuring.memory import MemoryMeter
 from tebench.measuring.scoring import NonFiniteSplits
 from tebench.methods.method import Method
+from tebench.methods.schedules import Schedule, StoppedBy
 from tebench.network.problem import Problem
-from tebench.records.record import StoppedBy
 from tebench.system.interrupts import interrupts_held
 from tebench.system.progress import note, progress_bar
 from tebench.training.batches import examples, training_problems
@@ -27,20 +28,41 @@ from tebench.training.checkpoints import (
 )
 from tebench.training.events import Callback, Event
 from tebench.training.optimiser import Diverged, Optimiser, is_trainable
-from tebench.training.schedules import Schedule
 
 
 @dataclass
 class History:
-    """How far training has come. ``best_loss`` is a validation score, turned so lower is better."""
+    """How far training has come.
+
+    Attributes:
+        best_loss: a validation score, turned so that lower is better.
+        was_alone: no step so far has shared the machine, so the clock can be believed.
+    """
 
     steps: int = 0
     curve: list[tuple[float, float]] = field(default_factory=list)
+    curve_steps: list[int] = field(default_factory=list)
     best_step: int = 0
     best_loss: float = math.inf
     best_weights: dict[str, Tensor] = field(default_factory=dict)
     stopped_by: StoppedBy | None = None
-    shared_machine: bool = False
+    was_alone: bool = True
+
+
+def prepare_method(method: Method, feed: Feed, clock: Clock) -> None:
+    """Show the method the training snapshots. Loading them is off the clock."""
+
+    def training() -> Iterator[Problem]:
+        problems = training_problems(feed, method.options)
+        while True:
+            with clock.paused():
+                problem = next(problems, None)
+            if problem is None:
+                return
+            yield problem
+
+    with clock.running():
+        method.prepare(training())
 
 
 class Trainer:
@@ -60,19 +82,8 @@ class Trainer:
         self._can_resume_from_here = True
 
     def prepare(self) -> None:
-        """Show the method the training snapshots. Loading them is off the clock."""
-
-        def training() -> Iterator[Problem]:
-            problems = training_problems(self.feed, self.method.options)
-            while True:
-                with self.clock.paused():
-                    problem = next(problems, None)
-                if problem is None:
-                    return
-                yield problem
-
-        with self.meter.watching(), self.clock.running():
-            self.method.prepare(training())
+        with self.meter.watching():
+            prepare_method(self.method, self.feed, self.clock)
 
     def train(self, seed: int) -> None:
         """Leave the method with its best weights by validation, however training ends."""
@@ -81,6 +92,7 @@ class Trainer:
             with self.meter.watching(), torch.no_grad():
                 self.method.eval()(self.feed.shown(first))
             self.history.curve.append((self.clock.seconds, self.validation.mean(self.method)))
+            self.history.curve_steps.append(0)
             self._tell(Event("validation", 0, *self.history.curve[-1]))
             return
         optimiser = Optimiser(self.method)
@@ -126,7 +138,7 @@ class Trainer:
                     self._validate()
                 if stopped_by := self.schedule.stopped_by(*self._position):
                     break
-                with self.meter.watching():
+                with self.meter.watching(sum(w.nbytes for w in self.history.best_weights.values())):
                     while True:
                         self._step(optimiser, *next(batches))
                         show(self.schedule.progress(*self._position))
@@ -157,12 +169,11 @@ class Trainer:
     def _validate(self) -> None:
         history = self.history
         # A validation that is cut short and repeated must not shift later draws.
-        with random_state_kept(self.feed.device):
+        with random_state_kept(self.feed.device), self.feed.leaving_nothing():
             score = self.validation.mean(self.method)
-        if self.method.options.partitions > 1:
-            self.feed.forget_derived()  # It is for all the pairs, and no part of training's memory.
         with interrupts_held(however_long=True):
             history.curve.append((self.clock.seconds, score))
+            history.curve_steps.append(history.steps)
             loss = self.validation.objective.sign * score
             if loss < history.best_loss:
                 weights = self.method.state_dict()
@@ -191,8 +202,8 @@ class Trainer:
         state = self.checkpoints.load()
         if state is None:
             return
-        shares_now, self.history = self.history.shared_machine, History(**state["history"])
-        self.history.shared_machine |= shares_now
+        is_alone, self.history = self.history.was_alone, History(**state["history"])
+        self.history.was_alone &= is_alone
         self.method.load_state_dict(state["weights"])
         self.clock.seconds, self.meter.peak_bytes = state["seconds"], state["peak_bytes"]
         if not self.history.stopped_by:

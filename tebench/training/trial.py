@@ -3,7 +3,7 @@
 import functools
 import gc
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import NamedTuple
 
 import networkx as nx
@@ -15,7 +15,7 @@ from tebench.data.loading import load_dataset
 from tebench.kernels.backends import compile_kernels
 from tebench.measuring.feed import Feed
 from tebench.measuring.inputs import unchanged
-from tebench.measuring.tensors import LiveTensors
+from tebench.measuring.tensors import LiveTensors, attention_as_on_a_gpu
 from tebench.methods.method import Method, Options, Setup
 from tebench.methods.solving import optimal_splits
 from tebench.network.problem import Problem
@@ -36,7 +36,8 @@ def try_out(kind: type[Method], options: Options, feed: Feed, times: Times) -> T
         method = build_method(kind, options, feed)
         trained = bool(options.steps) and is_trainable(method)
         example = feed.example(times if trained else times[:1])
-        with unchanged(*example):
+        kernels = attention_as_on_a_gpu(method) if feed.backend == "torch" else nullcontext()
+        with unchanged(*example), kernels:
             if trained:
                 optimiser = Optimiser(method)
                 for _ in range(2):

@@ -14,11 +14,10 @@ from tebench.system.plugins import installed
 from tebench.training.optimiser import Optimiser, is_trainable
 
 META = torch.device("meta")
-SOLVED_ON_THE_CPU = {"lp", "gurobi", "hedging", "lp-top", "pop", "ssdo"}
 METHODS = [
     name
     for name, point in installed().items()
-    if point.dist.name == "tebench" and name not in SOLVED_ON_THE_CPU
+    if point.dist.name == "tebench" and find_method(name).kind.supports.gpu
 ]
 
 
@@ -35,7 +34,7 @@ class OneDevice(TorchDispatchMode):
 def operations_that_meta_lacks(monkeypatch):
     """Meta tensors have no sparse product and no values to count; shapes and devices suffice."""
 
-    def product(matrix, table):
+    def product(matrix, table, *_, **__):
         assert matrix.device == table.device and matrix.shape[1] == len(table)
         return table.new_empty(len(matrix), table.shape[1])
 
@@ -44,7 +43,7 @@ def operations_that_meta_lacks(monkeypatch):
         return places.unbind(1) if as_tuple else places
 
     monkeypatch.setattr(stretches, "_row_maxima", product)
-    monkeypatch.setattr(stretches, "_through", lambda by, x: product(by[1], product(by[0], x)))
+    monkeypatch.setattr(stretches, "_product", product)
     monkeypatch.setattr(torch.Tensor, "nonzero", nonzero)
 
 

@@ -161,6 +161,7 @@ def test_a_new_target_is_timed_with_no_new_training(cli):
     assert "1 to do" in cli("sweep", suite(["uniform"], "targets = [2.0]")).err
     (second,) = records()
     assert second.time_to_performance == {"1.1": None, "2": first.curve[0][0]}
+    assert second.steps_to_performance == {"1.1": None, "2": 0}
     assert (second.curve, second.model_file) == (first.curve, first.model_file)
     assert "0 to do" in cli("sweep", "suite.toml", "--dry-run").err
 

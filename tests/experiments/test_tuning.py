@@ -104,7 +104,7 @@ def test_a_mistake_in_tuning_stops_the_sweep(cli, more, message):
     assert result.code == 2 and message in result.err and not Path("runs").exists()
 
 
-def test_runs_side_by_side_score_the_same_and_are_timed_afterwards(cli):
+def test_runs_side_by_side_score_the_same_and_have_steps_but_no_times(cli):
     path = suite("seeds = [0, 1]", ["geminet"])
     path.write_text(f'keep_models_up_to = "1B"\n{path.read_text()}')
     assert cli("sweep", path, "--workers", 2).code == 0
@@ -113,6 +113,7 @@ def test_runs_side_by_side_score_the_same_and_are_timed_afterwards(cli):
     assert [r.scenarios["base"].normalized.mean for r in beside] == pytest.approx(
         [r.scenarios["base"].normalized.mean for r in alone], rel=1e-5
     )
-    assert all(r.shared_machine and r.timed_on and r.inference_seconds for r in beside)
-    assert not any(r.shared_machine or r.timed_on for r in alone)
+    assert not any(r.train_seconds or r.time_to_performance or r.inference_seconds for r in beside)
+    assert all(r.train_seconds and r.time_to_performance and r.inference_seconds for r in alone)
+    assert [r.steps_to_performance for r in beside] == [r.steps_to_performance for r in alone]
     assert {file.suffix for file in Path("runs/suite").glob("gem*")} == {".json"}

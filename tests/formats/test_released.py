@@ -6,6 +6,9 @@ from pathlib import Path
 import pytest
 
 import tebench
+from helpers import ring_graph, ring_traffic, write
+from tebench.methods.registry import find_method
+from tebench.records.profiles import Profile
 
 STORED = Path(__file__).parent
 RECORDS = sorted(STORED.glob("release-*/**/*.json"))
@@ -61,3 +64,32 @@ def test_a_released_sweep_has_nothing_left_to_do(cli):
     folder = STORED / "release-31a709b"
     result = cli("sweep", folder / "suite.toml", "--out", folder / "sweep", "--dry-run")
     assert "10 finished, 0 to do" in result.err
+
+
+def test_a_profile_of_format_version_1_opens_whole():
+    path = STORED / "geminet-1.profile.json"
+    assert Profile.load(path).model_dump(mode="json") == json.loads(path.read_text("utf-8"))
+
+
+@pytest.mark.parametrize(
+    "length", [{"steps": 40}, {"converge": True}, {"converge": True, "time_budget": 0.3}]
+)
+@pytest.mark.parametrize("objective", ["mlu", "flow"])
+def test_a_curve_without_its_steps_gets_those_that_the_run_had(length, objective):
+    class Brief(find_method("dote").kind):
+        defaults = classmethod(lambda cls, setup: {"steps": 30, "learning_rate": 0.05})
+
+    steps, dataset = [], tebench.load_dataset(ring_graph(), ring_traffic(length=20), load=2)
+    record = tebench.run(
+        Brief,
+        dataset,
+        objective=objective,
+        no_references=True,
+        callback=lambda event: event.kind == "validation" and steps.append(event.step),
+        **length,
+    )
+    assert record.curve_steps == steps and len(steps) > 3
+    old = record.model_dump_json(exclude={"curve_steps", "steps_to_performance"})
+    assert tebench.Record.load(write("old.json", old)) == record
+    cut = json.loads(old) | {"curve": record.curve[:-2]}
+    assert tebench.Record.load(write("cut.json", json.dumps(cut))).curve_steps == []

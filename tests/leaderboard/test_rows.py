@@ -1,4 +1,3 @@
-import numpy as np
 import pytest
 
 from made_up import record
@@ -51,17 +50,17 @@ def test_a_row_shows_how_far_training_got():
 
 def test_only_costs_depend_on_the_hardware():
     records = [record("a", 1.1), record("b", 1.2), record("c", 1.05, hardware="Other")]
-    assert [rows_of(records)[m].inference_seconds for m in "ac"] == [0.001, None]
+    assert [rows_of(records)[m].costs.inference_seconds for m in "ac"] == [0.001, None]
     chosen = rows_of(records, hardware="other")
-    assert [chosen[m].inference_seconds for m in "ac"] == [None, 0.001]
+    assert [chosen[m].costs.inference_seconds for m in "ac"] == [None, 0.001]
     assert {(chosen[m].steps, chosen[m].stopped_by) for m in "abc"} == {(5, "converged")}
 
 
 def test_training_times_come_only_from_runs_that_had_the_machine_alone():
     shared = {"shared_machine": True, "train_seconds": 9.0}
     rows = rows_of([record("a", 1.1, 0, **shared), record("a", 1.1, 2), record("b", 1.2, **shared)])
-    assert [rows[method].train_seconds for method in "ab"] == [1.0, None]
-    assert rows["a"].notes == ["training timed on seed 2 only"]
+    assert [rows[method].costs.train_seconds for method in "ab"] == [1.0, None]
+    assert rows["a"].costs.notes == ["training timed on seed 2 only"]
 
 
 @pytest.mark.parametrize(
@@ -128,12 +127,6 @@ def test_one_revision_is_one_entrant_whatever_its_files_and_its_new_options():
     assert rows_of([old, new])["a"].seeds == 2
     assert {"a (revision 1)", "a (revision 2)"} < set(rows_of([old, new.but(revision=2)]))
     assert "a (extra=0)" in rows_of([old, new.but(settings={"extra": 0})])
-
-
-def test_a_target_met_before_the_first_step_took_no_time():
-    reached = {"2": 0.1, "1.5": 1.0, "1.1": None}
-    row = rows_of([record("a", 1.4, time_to_performance=reached)])["a"]
-    assert row.time_to_performance == {"2": 0, "1.5": 1.0, "1.1": np.inf}
 
 
 def test_a_stored_score_below_one_is_no_result():

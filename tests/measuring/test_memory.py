@@ -14,6 +14,7 @@ from tebench.measuring import memory
 from tebench.measuring.clock import Clock
 from tebench.measuring.tensors import LiveTensors
 from tebench.training.guard import _probe, estimate_bytes
+from tebench.training.trial import step_bytes
 
 MIB = 2**20
 CPU = torch.device("cpu")
@@ -146,3 +147,32 @@ def test_tensor_memory_has_the_tables_and_a_new_batch_size_adds_none():
             gc.collect()
             held.add(tensors.live)
     assert len(held) == 1 and held.pop() > 8 * feed.dataset.paths.path_count
+
+
+def test_the_memory_of_a_wrapped_program_counts():
+    program = "import time; held = b'x' * 400 * 2**20; time.sleep(0.3)"
+    body = f"self.calls == 2 and subprocess.run([sys.executable, '-c', {program!r}])"
+    file = method_file(f"{body}\nreturn problem.softmax(logits)", extra="import subprocess, sys\n")
+    record = tebench.run(file, ring_dataset(), steps=2, no_references=True)
+    assert 390 * MIB < record.peak_memory_bytes < 450 * MIB
+
+
+def test_neither_the_groups_that_are_not_in_use_nor_validations_tables_count():
+    """Each network has a table of 1 MiB a pair: 7 for a group, and 56 for all the pairs."""
+    file = method_file(
+        "problem.derived(table)\nreturn problem.softmax(logits)",
+        extra="def table(paths, device):\n    return torch.ones(paths.pair_count * 2**18)\n",
+    )
+    groups = {"partitions": 8, "train_groups": "all"}
+    record = tebench.run(file, ring_dataset(), steps=20, settings=groups, no_references=True)
+    assert 6 * MIB < record.peak_memory_bytes < 30 * MIB
+
+
+def test_attention_is_counted_with_the_kernel_that_a_gpu_would_choose():
+    def attention_kernels(gnn_width):
+        run = prepared("harp", backend="torch", settings={"gnn_layers": 1, "gnn_width": gnn_width})
+        with torch.profiler.profile() as seen:
+            step_bytes(run.method.kind, run.options, run.feed)
+        return " ".join(event.key for event in seen.key_averages())
+
+    assert "attention_math" in attention_kernels(8) and "attention_math" not in attention_kernels(7)

@@ -4,5 +4,7 @@ This is a module so that a sweep's fork server can import it, which no monkeypat
 """
 
 from tebench.measuring import inference
+from tebench.running import costs
 
 inference.WINDOW_SECONDS, inference.FEWEST_ROUNDS = 0, 1
+costs.WINDOW_SECONDS = 0

@@ -2,8 +2,8 @@ import pytest
 
 import tebench
 from helpers import method_file, ring_dataset
+from tebench.methods.schedules import Cosine, UntilConverged
 from tebench.records.record import Record
-from tebench.training.schedules import Cosine, UntilConverged
 
 RING = ring_dataset()
 SOFTMAX = "return problem.softmax(logits)"

@@ -13,7 +13,7 @@ class Hedging(tebench.Method):
     """Solves for each pair's recent peak, with each path held near its share of capacity."""
 
     revision = 1
-    supports = tebench.Supports(exact_demand=False, history=True)
+    supports = tebench.Supports(exact_demand=False, history=True, gpu=False)
 
     class Options(tebench.Options):
         spread: float = Field(0.5, gt=0, le=1)

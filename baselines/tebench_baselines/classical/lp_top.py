@@ -14,7 +14,7 @@ class LpTop(tebench.Method):
     """Solves the largest demands on full capacity, and puts the rest on their first path."""
 
     revision = 1
-    supports = tebench.Supports(objectives=("mlu", "flow"))
+    supports = tebench.Supports(objectives=("mlu", "flow"), gpu=False)
 
     class Options(tebench.Options):
         share: float = Field(0.1, gt=0, le=1)

@@ -87,7 +87,7 @@ class Oblivious(tebench.Method):
     """The one split with the least worst-case normalized MLU over all demands."""
 
     revision = 1
-    supports = tebench.Supports(changing_graphs=False)
+    supports = tebench.Supports(changing_graphs=False, gpu=False)
     splits: Tensor
     ratio: Tensor
 
@@ -120,7 +120,7 @@ class Cope(Oblivious):
     """The least worst MLU over the training matrices, near the oblivious ratio on all others."""
 
     revision = 1
-    supports = tebench.Supports(changing_graphs=False, exact_demand=False)
+    supports = tebench.Supports(changing_graphs=False, exact_demand=False, gpu=False)
 
     class Options(tebench.Options):
         envelope: float = Field(1.5, ge=1)

@@ -17,7 +17,7 @@ class Pop(tebench.Method):
     """Deals the demands at random to copies of the network, solves each, and adds the flows."""
 
     revision = 1
-    supports = tebench.Supports(objectives=("mlu", "flow"))
+    supports = tebench.Supports(objectives=("mlu", "flow"), gpu=False)
     deal: Tensor
 
     class Options(tebench.Options):

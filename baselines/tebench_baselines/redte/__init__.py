@@ -28,6 +28,7 @@ class RedTE(tebench.Method):
         changing_graphs=False, exact_demand=False, history=True, any_units=True
     )
     former_options: ClassVar = {"failed_utilisation": 0.0}
+    steady_options: ClassVar = {"critic_head_start": 0}
     demand_unit: Tensor
     utilisation_unit: Tensor
 

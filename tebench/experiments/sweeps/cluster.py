@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from tebench.errors import TebenchError
+from tebench.experiments.sweeps.executing import ended, run_job
 from tebench.experiments.sweeps.jobs import Job
-from tebench.experiments.sweeps.worker import ended, run_job
 from tebench.methods.registry import describe
 from tebench.records.store import Outcome
 

@@ -2,30 +2,19 @@
 
 import time
 from collections.abc import Iterable, Iterator
-from functools import partial
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from tebench.errors import TebenchError
 from tebench.experiments.sweeps.cluster import run_on_cluster
+from tebench.experiments.sweeps.executing import checkpoint_of, ended, on_freest_gpu, start
 from tebench.experiments.sweeps.jobs import Job, Search
-from tebench.experiments.sweeps.timing import time_alone, untimed_model
-from tebench.experiments.sweeps.worker import (
-    POLL_SECONDS,
-    Worker,
-    checkpoint_of,
-    ended,
-    execute_job,
-    stop,
-)
-from tebench.objectives import OBJECTIVES
+from tebench.experiments.worker import POLL_SECONDS, Worker, stop
 from tebench.records.rankings import save_ranked
-from tebench.records.record import Record, times_to
-from tebench.records.store import Outcome, file_stem, load_records, save_record, store
-from tebench.system.progress import tracked
+from tebench.records.record import Record
+from tebench.records.store import Outcome, file_stem, load_records, store
 from tebench.system.storage import remove_abandoned_scratch, writable_folder
-from tebench.system.threads import thread_count
 
 SETTLED = ("ok", "not_applicable")
 
@@ -103,10 +92,8 @@ class Sweep:
             self._read_folder()
             ranked = [s.finals(0)[0].heading for s in self.searches if s.is_ranked]
             save_ranked(self.folder, self.name, ranked)
-            self._time_what_waits()
             for job, outcome in self._outcomes(scheduler, workers):
                 yield job, self._store(job, outcome)
-            self._time_what_waits()
         finally:
             lock.release()
 
@@ -125,14 +112,13 @@ class Sweep:
                 yield job, Outcome(_with_targets(record, job))
 
     def _run_here(self, workers: int) -> Iterator[tuple[Job, Outcome]]:
-        threads = max(1, thread_count() // workers) if workers > 1 else None
-        running: dict[str, Worker] = {}
+        running: dict[Job, Worker[Outcome]] = {}
         try:
             while ready := self._ready():
                 for job in ready:
-                    if job.key not in running and len(running) < workers:
-                        work = partial(execute_job, job, self.folder.resolve(), workers > 1)
-                        running[job.key] = Worker(job, work, threads)
+                    if len(running) < workers and all(job.key != other.key for other in running):
+                        placed = on_freest_gpu(job, running)
+                        running[placed] = start(placed, self.folder.resolve(), workers)
                 yield _first_to_end(running)
         finally:
             stop(running.values())
@@ -149,8 +135,6 @@ class Sweep:
 
     def _store(self, job: Job, outcome: Outcome) -> Record:
         path = self._path_of(job)
-        if outcome.model and outcome.record.awaits_timing:
-            outcome.model.save(untimed_model(path))
         record, is_stored = store(outcome, path, job.largest_model)
         if not is_stored:
             raise TebenchError(record.notes[-1])
@@ -168,15 +152,6 @@ class Sweep:
         for name in spent - in_use:
             checkpoint_of(name, self.folder).unlink(missing_ok=True)
 
-    def _time_what_waits(self) -> None:
-        waiting = [job for job in self.jobs if untimed_model(self._path_of(job)).exists()]
-        for job in tracked(waiting, "Timing inference") if waiting else ():
-            path, record = self._path_of(job), self.record_of(job)
-            if record:
-                self._stored[job.key] = [(path, time_alone(job, record, untimed_model(path)))]
-                save_record(self._stored[job.key][0][1], path)
-            untimed_model(path).unlink()
-
 
 def _once(jobs: Iterable[Job]) -> list[Job]:
     """Two tables may ask for the same run, as when they tune on one dataset."""
@@ -184,18 +159,16 @@ def _once(jobs: Iterable[Job]) -> list[Job]:
 
 
 def _with_targets(record: Record, job: Job) -> Record:
-    """The time to a new target is read off the curve, with no training."""
-    times = times_to(job.spec.targets, record.curve, OBJECTIVES[record.objective])
-    if job.heading.trial or not record.curve or times.keys() <= record.time_to_performance.keys():
-        return record
-    return record.but(time_to_performance=record.time_to_performance | times)
+    """The way to a new target is read off the curve, with no training."""
+    with_all = record if job.heading.trial else record.with_targets(job.spec.targets)
+    return record if with_all == record else with_all
 
 
-def _first_to_end(running: dict[str, Worker]) -> tuple[Job, Outcome]:
+def _first_to_end(running: dict[Job, Worker[Outcome]]) -> tuple[Job, Outcome]:
     """Wait for one of them, and take it out."""
     while True:
-        for key, worker in running.items():
+        for job, worker in running.items():
             if outcome := worker.outcome():
-                del running[key]
-                return worker.job, outcome
+                del running[job]
+                return job, outcome
         time.sleep(POLL_SECONDS)

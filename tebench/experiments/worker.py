@@ -1,4 +1,4 @@
-"""Runs one job in its own process, under its caps, and returns whatever it left."""
+"""Does one piece of work in its own process, under its caps, and returns whatever it left."""
 
 import math
 import multiprocessing
@@ -11,67 +11,44 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
+from typing import Generic, TypeVar
 
 import psutil
 import torch
 
-from tebench.experiments.sweeps.jobs import Job
 from tebench.measuring.memory import BACKSTOP_SLACK, available_bytes
 from tebench.methods.registry import describe
 from tebench.records.record import Status
-from tebench.records.store import Outcome
-from tebench.running.preparing import prepare
-from tebench.running.runner import execute
+from tebench.running.spec import RunOptions
 from tebench.system.interrupts import GRACE_SECONDS
-from tebench.system.storage import cache_folder, write_atomically
+from tebench.system.storage import write_atomically
 from tebench.system.units import format_bytes, parse_bytes
-from tebench.training.checkpoints import Checkpoints
 
+Outcome = TypeVar("Outcome")
 POLL_SECONDS = 0.05
 OUTCOME = "outcome.pickle"
-PRELOADED = ["tebench.experiments.sweeps.worker", "torch._dynamo", "torch_geometric.nn"]
+PRELOADED = ["tebench.running.runner", "torch._dynamo", "torch_geometric.nn"]
 """Imported once in a fork server, so that each run's process starts in milliseconds."""
 
 
-def ended(job: Job, status: Status, reason: str) -> Outcome:
-    return Outcome(job.heading.record(status=status, reason=reason))
+class Worker(Generic[Outcome]):
+    """Starts ``work``. Its outcome travels by value, so that workers need no shared disk.
 
+    ``ended`` makes the outcome of work that did not return, from a status and a reason.
+    """
 
-def checkpoint_of(name: str, records: Path) -> Path:
-    """``records`` is the sweep's folder. A worker that cannot see it checkpoints in its cache."""
-    return (records if records.is_dir() else cache_folder("checkpoints")) / name
-
-
-def execute_job(job: Job, records: Path, shares_machine: bool) -> Outcome:
-    """Neither a trial nor a run beside others is timed."""
-    run, asked = prepare(job.spec, job.dataset), job.heading
-    role = {"searched", "candidate", "trial", "tuning", "time_limit"}
-    heading = run.heading().but(
-        shared_machine=shares_machine, **{k: v for k, v in asked if k in role}
-    )
-    if heading.key != job.key:
-        return ended(job, "failed", "The worker's dataset or method code differs from the sweep's.")
-    checkpoints = Checkpoints(checkpoint_of(job.checkpoint_name, records))
-    outcome = execute(run, heading, checkpoints, timed=not (asked.trial or shares_machine))
-    record = outcome.record
-    if record.training_ended and not asked.trial:
-        checkpoints.discard()
-    is_wanted = (record.model_bytes or 0) < job.largest_model or record.awaits_timing
-    return outcome if is_wanted else outcome._replace(model=None)
-
-
-def run_job(job: Job, records: Path) -> Outcome:
-    return Worker(job, partial(execute_job, job, records, False)).wait()
-
-
-class Worker:
-    """Starts ``work``. Its outcome travels by value, so that workers need no shared disk."""
-
-    def __init__(self, job: Job, work: Callable[[], Outcome], threads: int | None = None) -> None:
-        self.job, self._folder = job, tempfile.TemporaryDirectory(prefix="tebench-")
-        limit = job.spec.memory_limit if job.spec.device == "cpu" else None
+    def __init__(
+        self,
+        work: Callable[[], Outcome],
+        ended: Callable[[Status, str], Outcome],
+        spec: RunOptions,
+        time_limit: float | None = None,
+        threads: int | None = None,
+    ) -> None:
+        self._ended, self._time_limit = ended, time_limit or math.inf
+        self._folder = tempfile.TemporaryDirectory(prefix="tebench-")
+        limit = spec.memory_limit if spec.device == "cpu" else None
         # The cap is on the run's own memory; the slack is for the interpreter and its libraries.
         self._cap = (
             parse_bytes(limit) + BACKSTOP_SLACK if limit else available_bytes(torch.device("cpu"))
@@ -81,15 +58,18 @@ class Worker:
         context.set_forkserver_preload(PRELOADED)
         # Dask marks its workers as daemons, which multiprocessing forbids to have children.
         multiprocessing.current_process().daemon = False
+        # It also tunes malloc, which halves a peak and slows a step. glibc reads that at its start.
+        for name in [name for name in os.environ if name.startswith("MALLOC_")]:
+            del os.environ[name]
         environment = ({"OMP_NUM_THREADS": str(threads)} if threads else {}) | dict(os.environ)
-        arguments = (job, work, Path(self._folder.name), environment)
+        arguments = (work, ended, Path(self._folder.name), environment)
         self._process = context.Process(target=_work, args=arguments)  # type: ignore[attr-defined]
         self._process.start()
-        self._deadline = time.monotonic() + (job.heading.time_limit or math.inf)
+        self._deadline = time.monotonic() + self._time_limit
 
     def wait(self) -> Outcome:
         try:
-            while not (outcome := self.outcome()):
+            while (outcome := self.outcome()) is None:
                 self._process.join(POLL_SECONDS)
         except KeyboardInterrupt:
             stop([self])
@@ -99,7 +79,7 @@ class Worker:
     def outcome(self) -> Outcome | None:
         """None while it runs within its caps. Otherwise the process is gone after this."""
         stopped = None
-        if self._process.is_alive() and not (stopped := self._over_a_cap()):
+        if self._process.is_alive() and (stopped := self._over_a_cap()) is None:
             return None
         self._kill()
         with self._folder as name:
@@ -107,20 +87,16 @@ class Worker:
                 return pickle.loads(left.read_bytes())
         code = self._process.exitcode or 0
         how = f"on signal {signal.Signals(-code).name}" if code < 0 else f"with exit status {code}"
-        return stopped or ended(
-            self.job, "failed", f"The run's process ended {how}, and left no record."
-        )
+        died = self._ended("failed", f"The run's process ended {how}, with no result.")
+        return died if stopped is None else stopped
 
     def _over_a_cap(self) -> Outcome | None:
-        job = self.job
         if time.monotonic() > self._deadline:
-            return ended(
-                job, "timeout", f"Stopped at the time limit of {job.heading.time_limit:g} s."
-            )
+            return self._ended("timeout", f"Stopped at the time limit of {self._time_limit:g} s.")
         with suppress(psutil.Error):
             if psutil.Process(self._process.pid).memory_info().rss > self._cap:
                 reason = f"Stopped when its process passed {format_bytes(self._cap)}."
-                return ended(job, "out_of_memory", reason)
+                return self._ended("out_of_memory", reason)
         return None
 
     def ask_to_checkpoint(self) -> None:
@@ -152,7 +128,12 @@ def stop(workers: Iterable[Worker]) -> None:
         worker.end_by(deadline)
 
 
-def _work(job: Job, work: Callable[[], Outcome], folder: Path, environment: dict[str, str]) -> None:
+def _work(
+    work: Callable[[], Outcome],
+    ended: Callable[[Status, str], Outcome],
+    folder: Path,
+    environment: dict[str, str],
+) -> None:
     os.environ.clear()
     os.environ.update(environment)  # The fork server's own dates from its start.
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the sweep's to handle.
@@ -162,7 +143,7 @@ def _work(job: Job, work: Callable[[], Outcome], folder: Path, environment: dict
     try:
         outcome = work()
     except Exception as error:
-        outcome = ended(job, "failed", describe(error))
+        outcome = ended("failed", describe(error))
     write_atomically(folder / OUTCOME, pickle.dumps(outcome))
 
 

@@ -3,10 +3,11 @@
 import math
 import statistics
 from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from typing import Any, Literal
 
-from tebench.records.record import StoppedBy
-
+StoppedBy = Literal["steps", "time", "converged"]
 LEAST_GAIN = 5e-4
 """A smaller relative gain in validation is no improvement."""
 RATE_FALL = 0.5
@@ -128,3 +129,18 @@ class UntilConverged(Schedule):
         # The first checks come sooner, where time-to-performance is decided.
         usual = self._plateau_steps / CHECKS_A_PLATEAU
         return steps - self.checked_step >= min(usual, max(usual / 8, self.checked_step / 2))
+
+
+def schedule_for(
+    options: Mapping[str, Any],
+    settings: Collection[str],
+    time_budget: float | None,
+    converge: bool,
+    usual_steps: int,
+) -> Schedule:
+    """A time budget or convergence replaces the default step count, but not the user's."""
+    is_open_ended = (time_budget or converge) and "steps" not in settings
+    limits = (None if is_open_ended else options["steps"], time_budget)
+    if converge:
+        return UntilConverged(*limits, usual_steps=usual_steps)
+    return Cosine(*limits, validations=options["validations"])
