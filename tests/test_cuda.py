@@ -26,8 +26,8 @@ TASKS = [
 ]
 SETTINGS = {"redte": {"critic_head_start": 1}}
 TOLERANCE = 1e-3
-TOLERANCES = {"fixed": 1e-2}
-"""It descends for hundreds of steps, over which rounding drifts apart."""
+TOLERANCES = {"fixed": 1e-2, "geminet-plus": 5e-3}
+"""Rounding drifts over the one's hundreds of steps, and can tip the other's choice of a round."""
 
 
 @pytest.fixture

@@ -20,7 +20,7 @@ READING = set(ReadingOptions.model_fields)
 def test_every_reading_option_is_everywhere_that_a_file_is_read():
     commands = typer.main.get_command(app).commands.values()
     offered = [{option.name for option in command.params} for command in commands]
-    assert sum("topo" in names for names in offered) == 7
+    assert sum("topo" in names for names in offered) == 8
     assert all(names >= READING for names in offered if "topo" in names)
     for function in (tebench.load_dataset, tebench.run):
         assert set(inspect.signature(function).parameters) >= READING

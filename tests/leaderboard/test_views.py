@@ -95,7 +95,7 @@ def test_the_plot_names_a_method_that_was_timed_elsewhere(cli):
     assert cli(*command).code == 0 and "Not drawn" not in Path("plot.svg").read_text()
     store([record("c", 1.05, hardware="Other")])
     assert cli(*command).code == 0
-    assert "for lack of a comparable time: c -->" in Path("plot.svg").read_text()
+    assert "comparable time on some task: c -->" in Path("plot.svg").read_text()
 
 
 def test_a_short_run_from_elsewhere_shows_its_own_training(cli):

@@ -23,7 +23,7 @@ def test_partitions_cover_each_pair_once():
 def test_one_group_or_all_are_trained_on():
     for choice, count in (("one", 1), ("all", 4)):
         batches = islice(examples(FEED, Options(partitions=4, train_groups=choice), seed=0), 16)
-        assert len({problem.paths for problem, _ in batches}) == count
+        assert len({problem.paths.fingerprint for problem, _ in batches}) == count
 
 
 def even_utilisation(feed):

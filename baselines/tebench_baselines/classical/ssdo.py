@@ -28,6 +28,7 @@ class Ssdo(tebench.Method):
     """Sequential source-destination optimisation: a search with no solver."""
 
     revision = 1
+    supports = tebench.Supports(gpu=False)
 
     class Options(tebench.Options):
         least_gain: float = Field(1e-6, gt=0)
