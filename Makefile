@@ -14,7 +14,7 @@ HAS_OWN_VENV := $(and $(filter file,$(origin PYTHON)),$(wildcard $(VENV)/install
 .PHONY: run test lint manual lowest leaderboard gpu
 
 run: $(VENV)/installed
-	$(BIN)/tebench run --method geminet --topo sndlib/geant
+	$(BIN)/tebench run --method geminet --topo GEANT-regional
 
 test: $(VENV)/installed
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal

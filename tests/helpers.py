@@ -119,6 +119,22 @@ def scipy_flow(paths, capacity, demand):
     return -linprog(-1.0 * paths.exists.ravel(), np.r_[on_links, of_pairs], limits).fun
 
 
+def scipy_single_split(paths, capacity, demands):
+    """The least mean MLU of one split over ``[T, P]`` demands, and that split, by a dense LP."""
+    count, crossing = len(demands), incidence(paths)
+    loads = [(crossing * d[:, None, None]).reshape(-1, len(capacity)).T for d in demands]
+    of_pairs = np.repeat(np.eye(paths.pair_count), paths.k, axis=1) * paths.exists.ravel()
+    rows = np.c_[np.vstack(loads), -np.kron(np.eye(count), capacity[:, None])]
+    answer = linprog(
+        np.r_[np.zeros(paths.exists.size), np.full(count, 1 / count)],
+        A_ub=rows / np.tile(np.where(capacity > 0, capacity, 1), count)[:, None],
+        b_ub=np.zeros(len(rows)),
+        A_eq=np.c_[of_pairs, np.zeros((paths.pair_count, count))],
+        b_eq=np.ones(paths.pair_count),
+    )
+    return answer.fun, answer.x[:-count].reshape(paths.exists.shape).clip(0) * paths.exists
+
+
 def method_file(body, name="custom.py", extra=""):
     """A one-parameter method whose forward is ``body``, with ``logits`` [B, P, K] at hand."""
     return write(

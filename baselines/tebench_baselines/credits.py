@@ -55,6 +55,8 @@ CREDITS: dict[str, dict[str, Any]] = {
         "marker": "p",
     },
     "ecmp": {"colour": "#6A8CAF", "marker": "X"},
+    "lp-ema": {"colour": "#7A5195", "marker": "<"},
+    "lp-window": {"colour": "#2F4B7C", "marker": ">"},
     "gurobi": {"colour": "#4A3B2A", "marker": "P"},
     "lp": {"about": "the certified solver", "colour": "#000000", "marker": "o"},
     "fixed": {"about": "best demand-blind split", "colour": "#444444", "marker": "s"},

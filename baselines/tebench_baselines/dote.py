@@ -44,10 +44,11 @@ class Dote(tebench.Method):
 
     @classmethod
     def defaults(cls, setup: Setup) -> dict[str, Any]:
-        """A large network gets few steps, in which the usual rate would barely move the splits."""
+        """A large network's few steps need a high rate, at which a long run would stall."""
         by_size = super().defaults(setup)
         softened = {"sharpness": 50} if setup.objective == "flow" else {}
-        return {**by_size, "learning_rate": 1e-2} if by_size else softened
+        faster = {"learning_rate": 1e-2} if by_size and not setup.converge else {}
+        return softened | by_size | faster
 
     @classmethod
     def search_space(cls, setup: Setup) -> dict[str, list[Any]]:

@@ -2,9 +2,9 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import torch
@@ -14,18 +14,21 @@ from torch import Tensor
 import tebench
 from tebench import Problem, Setup
 from tebench_baselines.parts.layers import even_split
+from tebench_baselines.parts.one_split import LARGEST_LP, Descent, Plan, solve_exactly
 
-MOST_DEMANDS = 250_000_000
-"""A longer trace is thinned evenly to this many values, which take 1 GB."""
+MOST_MATRICES, MOST_DEMANDS = 2048, 250_000_000
+"""A longer trace is thinned evenly, so that neither time nor memory grows with it."""
 PATHS_A_STEP = 200_000
-CHECK_EVERY, RECENT_CHECKS = 3, 8
+RECENT_STEPS = 24
 AS_GOOD_AS_OPTIMAL = 2e-4
+NEAR = 0.005
+CANDIDATES = 6
 
 
 class Fixed(tebench.Method):
     """The one split with the best mean score over the training matrices."""
 
-    revision = 1
+    revision = 2
     supports = tebench.Supports(changing_graphs=False, any_units=True, objectives=("mlu", "flow"))
     splits: Tensor
 
@@ -38,6 +41,7 @@ class Fixed(tebench.Method):
     def __init__(self, options: Options, setup: Setup) -> None:
         super().__init__(options, setup)
         self.register_buffer("splits", even_split(setup.paths))
+        self.found: list[Tensor] = []
 
     @classmethod
     def defaults(cls, setup: Setup) -> dict[str, Any]:
@@ -50,35 +54,45 @@ class Fixed(tebench.Method):
         return self.splits.expand(len(problem.demand), -1, -1)
 
     def prepare(self, training: Iterable[Problem]) -> None:
-        """Descend on the loss, in a smoothed form that sharpens as it goes."""
-        trace, options = _as_one_batch(training), self.options
-        if trace is None:
+        """Descend, and where that proves too little, solve the LP if it is small."""
+        if (trace := _as_one_batch(training)) is None:
             return
-        optimum = cache(partial(_optimum, trace))  # An easy task ends before it needs them all.
-        # K comes first in memory, where a softmax over it is several times faster.
-        logits = self.splits.new_zeros(1, *self.splits.T.shape).requires_grad_()
-        adam = torch.optim.Adam([logits], betas=(0.9, 0.99), eps=1e-20, fused=True)
-        batches, excess = _batches(trace, options.batch_size), deque[float](maxlen=RECENT_CHECKS)
-        for step in range(options.rounds):
-            rows, progress = next(batches), step / options.rounds
-            batch, sharpness = trace.select(rows), self._sharpness(progress)
-            optima = torch.cat([optimum(row) for row in rows.tolist()])
-            with torch.enable_grad():
-                splits = batch.ratios(logits.mT).contiguous()
-                batch.loss(splits, sharpness, optima).backward()
-            if step % CHECK_EVERY == 0:
-                excess.append(float((batch.value(splits.detach()) / optima - 1).abs().mean()))
-                if len(excess) == RECENT_CHECKS and max(excess) < AS_GOOD_AS_OPTIMAL:
-                    break
-            decay = (1 + math.cos(math.pi * progress)) / 2
-            adam.param_groups[0]["lr"] = options.learning_rate * decay
-            adam.step()
-            adam.zero_grad()
-        intact = replace(trace, has_failures=False)
-        self.splits.copy_(intact.ratios(logits.detach().mT)[0])
 
-    def _sharpness(self, progress: float) -> float:
-        return self.options.first_sharpness ** (1 - progress) * self.options.sharpness**progress
+        @cache  # An easy task ends before it needs them all.
+        def optimum(row: int) -> Tensor:
+            one = trace.select(slice(row, row + 1))
+            return one.value(tebench.optimal_splits(one).float())
+
+        descent = Descent(trace, lambda rows: torch.cat([optimum(row) for row in rows.tolist()]))
+        plan = Plan._make(getattr(self.options, name) for name in Plan._fields)
+        excess = deque[float](maxlen=RECENT_STEPS)
+        for step, values in enumerate(descent.steps(plan), start=1):
+            excess.append(float((values - 1).abs().mean()))
+            if len(excess) == RECENT_STEPS and max(excess) < AS_GOOD_AS_OPTIMAL:
+                break
+            if step < plan.rounds and step % math.ceil(plan.rounds / CANDIDATES) == 0:
+                self.found.append(descent.splits)
+        self.found.append(descent.splits)
+        # With failures that vary, rescaling makes the problem one that no LP describes.
+        if trace.objective == "mlu" and (trace.capacity > 0).all(0).equal(trace.capacity.any(0)):
+            self.training_gap = self._proven_gap(descent)
+        self.splits.copy_(self.found[-1])
+
+    def _proven_gap(self, descent: Descent) -> float:
+        """The LP's own split is a corner, which new demand can upset. It serves only if need be."""
+        trace, value = descent.trace, descent.mean(self.found[-1])
+        bound = 1.0 if value < 1 + NEAR else max(1.0, descent.lower_bound())
+        if value > bound * (1 + NEAR) and trace.paths.path_count <= LARGEST_LP:
+            units = descent.units(torch.arange(len(trace.demand)))
+            exact, bound = solve_exactly(trace, 1 / (units * len(units)), self.found[-1])
+            if value > bound * (1 + NEAR):
+                self.found.append(exact)
+                value = descent.mean(exact)
+        return max(0.0, value / bound - 1)
+
+    def candidates(self) -> Iterable[dict[str, Tensor]]:
+        found, self.found = self.found, []
+        return ({"splits": splits} for splits in found)
 
 
 def _as_one_batch(training: Iterable[Problem]) -> Problem | None:
@@ -89,22 +103,9 @@ def _as_one_batch(training: Iterable[Problem]) -> Problem | None:
             if seen % stride == 0:
                 kept.append((problem.demand[row].clone(), problem.capacity[row]))
             seen += 1
-            if len(kept) * problem.paths.pair_count > MOST_DEMANDS:
+            if len(kept) > min(MOST_MATRICES, MOST_DEMANDS // problem.paths.pair_count):
                 kept, stride = kept[::2], 2 * stride
     if not kept:
         return None
     demand, capacity = map(torch.stack, zip(*kept, strict=True))
     return replace(problem, demand=demand, capacity=capacity, has_failures=not capacity.all())
-
-
-def _optimum(trace: Problem, row: int) -> Tensor:
-    """``[1]``."""
-    one = trace.select(slice(row, row + 1))
-    return one.value(tebench.optimal_splits(one).float())
-
-
-def _batches(trace: Problem, size: int) -> Iterator[Tensor]:
-    chance, count = torch.Generator().manual_seed(0), len(trace.demand)
-    while True:
-        order = torch.randperm(count, generator=chance).to(trace.device)
-        yield from order.tensor_split(math.ceil(count / size))

@@ -1,11 +1,12 @@
 """Geminet (NSDI 2026): learn how to update link prices, and route by their softmin."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import torch
 from pydantic import Field
-from torch import Tensor
+from torch import Tensor, nn
 
 import tebench
 from tebench import Paths, Problem, Setup
@@ -17,12 +18,21 @@ from tebench_baselines.parts.layers import (
     safe_divide,
 )
 
+NEARNESS_POWER = 8
+INPUT_SCALES = (1.0, 3.0, 0.3, 1.0, 1.0)
+"""They bring MLP 2's inputs to like sizes."""
+FIRST_STEP, STEP_DECAY = 3.0, 0.8
+DECAY_PACE = 1 / 3
+"""The decay compounds over the iterations, so it learns more slowly than the other weights."""
+
 
 class Geminet(tebench.Method):
     """Learns to update link prices, and routes by their softmin."""
 
-    revision = 1
+    revision = 2
     supports = tebench.Supports(any_path_order=True, any_units=True, objectives=("mlu", "flow"))
+
+    input_scales: Tensor
 
     class Options(tebench.Options):
         learning_rate: float = Field(7e-3, gt=0)
@@ -31,17 +41,17 @@ class Geminet(tebench.Method):
         mlp1_layers: int = Field(2, ge=1)
         mlp2_width: int = Field(16, ge=1)
         mlp2_layers: int = Field(2, ge=1)
+        scored_iterates: int = Field(4, ge=1)
 
     def __init__(self, options: Options, setup: Setup) -> None:
         super().__init__(options, setup)
         self.mlp1 = mlp([2, *[options.mlp1_width] * options.mlp1_layers, 1], output_scale=0.1)
-        self.mlp2 = mlp([4, *[options.mlp2_width] * options.mlp2_layers, 1], output_scale=0.1)
-
-    @classmethod
-    def defaults(cls, setup: Setup) -> dict[str, Any]:
-        """On the largest networks the paper's rate moves the prices too little in the steps."""
-        faster = {"learning_rate": 0.03} if setup.paths.path_count > 5_000_000 else {}
-        return super().defaults(setup) | faster
+        self.mlp2 = mlp([5, *[options.mlp2_width] * options.mlp2_layers, 1], output_scale=0.0)
+        for layer in self.mlp2[:-1:2]:
+            nn.init.kaiming_uniform_(layer.get_parameter("weight"))
+        self.log_step = nn.Parameter(torch.tensor(math.log(FIRST_STEP)))
+        self.log_decay = nn.Parameter(torch.tensor(math.log(STEP_DECAY) / DECAY_PACE))
+        self.register_buffer("input_scales", torch.tensor(INPUT_SCALES), persistent=False)
 
     @classmethod
     def search_space(cls, setup: Setup) -> dict[str, list[Any]]:
@@ -53,38 +63,55 @@ class Geminet(tebench.Method):
         return problem.softmin_splits(prices)
 
     def loss(self, problem: Problem, actual: Problem) -> Tensor:
-        *_, prices = self.price_steps(problem)
-        return actual.softmin_loss(prices, self.options.sharpness)
+        """The last few iterates count, so that one which swings and happens to land well loses."""
+        *earlier, (prices, _) = self._stages(problem)
+        if problem.objective == "flow":
+            return actual.softmin_loss(prices)
+        utilisations = [
+            seen if seen is not None and actual is problem else _utilisation(actual, at)
+            for at, seen in [*earlier, (prices, None)][-self.options.scored_iterates :]
+        ]
+        return tebench.mlu_loss(torch.cat(utilisations), self.options.sharpness)
 
     def iterates(self, problem: Problem) -> Iterator[Tensor]:
         return map(problem.softmin_splits, self.price_steps(problem))
 
     def price_steps(self, problem: Problem) -> Iterator[Tensor]:
-        """``[B, E]`` the prices λ: first from MLP 1, then after each update (Algorithm 1)."""
-        prices, capacity, first_mlu = self.first_prices(problem), log_capacity(problem), None
-        yield prices
-        for _ in range(self.options.iterations):
-            utilisation = problem.utilisation(problem.softmin_loads(prices))
-            mlu = utilisation.amax(dim=1, keepdim=True)
-            first_mlu = mlu if first_mlu is None else first_mlu
-            progress = safe_divide(mlu, first_mlu).expand_as(prices)
-            relative_load = safe_divide(utilisation, problem.tight_utilisation(utilisation))
-            prices = prices + self.price_change(relative_load, prices, capacity, progress)
-            yield prices
+        """``[B, E]`` the prices λ: first from MLP 1, then after each update."""
+        return (prices for prices, _ in self._stages(problem))
 
-    def price_change(
-        self,
-        relative_load: Tensor,
-        prices: Tensor,
-        capacity: Tensor | float = 0.0,
-        progress: Tensor | float = 1.0,
-    ) -> Tensor:
-        """MLP 2: (utilisation / MLU, λ, log relative capacity, MLU / first MLU) → Δλ."""
-        others = (
-            torch.as_tensor(x, device=prices.device).expand_as(prices) for x in (capacity, progress)
-        )
-        # Raw λ feeds back on itself, and can grow until the softmin saturates and learning stops.
-        return self.mlp2(torch.stack((relative_load, prices.asinh(), *others), dim=-1)).squeeze(-1)
+    def _stages(self, problem: Problem) -> Iterator[tuple[Tensor, Tensor | None]]:
+        """Algorithm 1: the prices ``[B, E]``, with the utilisation at all of them but the last."""
+        prices, capacity, first_mlu = self.first_prices(problem), log_capacity(problem), None
+        for size in self.step_sizes(self.options.iterations):
+            utilisation = _utilisation(problem, prices)
+            yield prices, utilisation
+            mlu = utilisation.amax(dim=1, keepdim=True)
+            mlu = torch.where(mlu > 0, mlu, 1)
+            first_mlu = mlu if first_mlu is None else first_mlu
+            load = utilisation if problem.objective == "flow" else utilisation / mlu
+            progress = (mlu / first_mlu).expand_as(prices)
+            prices = prices + size * self.direction(load, prices, capacity, progress)
+        yield prices, None
+
+    def step_sizes(self, count: int) -> Tensor:
+        """``[count]``. With steps of one size, the prices of long paths swing and never settle."""
+        turns = torch.arange(count, device=self.log_step.device)
+        return (self.log_step + DECAY_PACE * turns * self.log_decay).exp()
+
+    def direction(self, load: Tensor, prices: Tensor, capacity: Tensor, progress: Tensor) -> Tensor:
+        """MLP 2: (utilisation / MLU, λ, log relative capacity, MLU / first MLU) → -1 to 1.
+
+        It also reads a high power of the load, which picks out the nearly busiest links.
+        """
+        nearness = load.clamp_max(1) ** NEARNESS_POWER
+        inputs = torch.stack((load, nearness, prices, capacity, progress), dim=-1)
+        return self.mlp2(inputs * self.input_scales).squeeze(-1).tanh()
+
+    def price_change(self, relative_load: Tensor, prices: Tensor) -> Tensor:
+        """Δλ in the first iteration, on a link of mean capacity."""
+        usual = torch.zeros_like(prices), torch.ones_like(prices)
+        return self.step_sizes(1) * self.direction(relative_load, prices, *usual)
 
     def first_prices(self, problem: Problem) -> Tensor:
         """``[B, E]`` MLP 1's potential loads, summed on each link.
@@ -99,6 +126,10 @@ class Geminet(tebench.Method):
                 total, problem.link_sum(problem.usable.float()).amax(1, keepdim=True)
             )
         return total / problem.derived(_most_paths_on_a_link)
+
+
+def _utilisation(problem: Problem, prices: Tensor) -> Tensor:
+    return problem.utilisation(problem.softmin_loads(prices))
 
 
 def _most_paths_on_a_link(paths: Paths, device: torch.device) -> int:

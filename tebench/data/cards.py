@@ -27,6 +27,9 @@ class Download(Spec):
 
 class GraphSection(GraphOptions):
     file: str | None = None
+    embedded: str | None = None
+    capacities: Literal["measured", "assigned"] = "measured"
+    equal_capacity: float | None = Field(None, gt=0)
     generator: Literal["long-haul", "near-regular"] | None = None
     nodes: int | None = Field(None, ge=4, le=5000)
     links: int | None = Field(None, ge=8)
@@ -34,8 +37,8 @@ class GraphSection(GraphOptions):
 
     @model_validator(mode="after")
     def _has_one_origin(self) -> Self:
-        if (self.file is None) == (self.generator is None):
-            raise ValueError("give either `file` or `generator`")
+        if sum(map(bool, (self.file, self.embedded, self.generator))) != 1:
+            raise ValueError("give either `file`, `embedded` or `generator`")
         if self.generator and not (
             self.nodes and self.links and 2 * self.nodes <= self.links <= self.nodes**2 // 2
         ):
@@ -84,6 +87,7 @@ class Card(Spec):
     seed: int = Field(0, ge=0)
     objective: Literal["mlu", "flow"] = "mlu"
     download: Download | None = None
+    archive: str | None = None
     graph: GraphSection
     traffic: TrafficSection = TrafficSection()
     paths: PathsSection = PathsSection()
@@ -93,13 +97,22 @@ class Card(Spec):
     checksums: dict[str, Checksum] = Field(default_factory=dict)
 
     @property
-    def files(self) -> list[str]:
+    def parts(self) -> list[str]:
         return [name for name in (self.graph.file, *self.traffic.files, self.paths.file) if name]
 
     @property
+    def files(self) -> list[str]:
+        """The parts, or the zip archive that they lie in."""
+        return [self.archive] if self.archive else self.parts
+
+    @property
     def graph_kind(self) -> str:
-        kind = "generated" if self.graph.generator else "measured"
-        return "measured, with generated changes" if self.dynamic and self.graph.file else kind
+        graph = self.graph
+        if graph.generator:
+            return "generated"
+        is_assigned = graph.capacities == "assigned" or graph.equal_capacity or graph.embedded
+        kind = "measured, with assigned capacities" if is_assigned else "measured"
+        return f"{kind}, with generated changes" if self.dynamic else kind
 
     @property
     def traffic_kind(self) -> str:

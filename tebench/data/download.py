@@ -4,6 +4,7 @@ import hashlib
 import os
 import threading
 import time
+import zipfile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,8 +13,10 @@ from filelock import FileLock
 
 from tebench.data.cards import Card, Download
 from tebench.errors import TebenchError
+from tebench.formats.limits import MOST_FILE_BYTES
+from tebench.formats.text import FileError
 from tebench.system.progress import tracked
-from tebench.system.storage import atomic_path, cache_folder, cache_root
+from tebench.system.storage import atomic_path, cache_folder, cache_root, digest, write_atomically
 
 CONNECT_SECONDS = 4
 READ_SECONDS = 8
@@ -46,6 +49,22 @@ def fetch_all(card: Card) -> dict[str, Path]:
     """A verified local path for each file of a card that has a ``[download]`` section."""
     names = card.files if is_available(card) else tracked(card.files, f"Fetching {card.name}")
     return {name: _fetch(card, name) for name in names}
+
+
+def unpacked(archive: Path, names: list[str]) -> dict[str, Path]:
+    """These members of a zip archive, written afresh to the cache."""
+    files = {}
+    try:
+        with zipfile.ZipFile(archive) as members:
+            for name in names:
+                if members.getinfo(name).file_size > MOST_FILE_BYTES:
+                    raise FileError(archive / name, "larger than the limit for a file. Split it.")
+                content = members.read(name)
+                files[name] = cache_folder("unpacked") / digest(content) / Path(name).name
+                write_atomically(files[name], content)
+    except (KeyError, OSError, zipfile.BadZipFile) as error:
+        raise FileError(archive, f"cannot be unpacked ({error}). Check the card.") from None
+    return files
 
 
 def _local_copies(card: Card, name: str) -> list[Path]:

@@ -13,7 +13,7 @@ from tebench.data import embedded
 from tebench.data.assembly import assemble, usual_length
 from tebench.data.cards import Card, built_in_cards, read_card
 from tebench.data.dataset import Dataset
-from tebench.data.download import fetch_all, matches
+from tebench.data.download import fetch_all, matches, unpacked
 from tebench.data.dynamic import CLUSTERS
 from tebench.data.generated_graphs import GENERATORS
 from tebench.data.projects import is_manifest, read_project
@@ -188,15 +188,23 @@ def _from_topohub(key: str, reading: Reading) -> Source:
 
 def _from_card(card: Card, folder: Path, reading: Reading) -> Source:
     files = fetch_all(card) if card.download else _local_files(card, folder)
+    if card.archive:
+        files = unpacked(files[card.archive], card.parts)
     graph = card.graph
     answers = graph.stated(ReadingOptions) | card.traffic.stated(ReadingOptions)
     reading.options = ReadingOptions(**answers | reading.options.stated(ReadingOptions))
     reading.columns = chosen_columns(card.columns) | reading.columns
     if graph.file:
         topology = formats.read_topology(files[graph.file], reading)
+    elif graph.embedded:
+        if not (key := embedded.find_key(graph.embedded)):
+            raise unknown_name("embedded graph", graph.embedded, embedded.topohub_keys())
+        topology = embedded.read_topohub(key)[0]
     else:
         assert graph.generator and graph.nodes and graph.links
         topology = GENERATORS[graph.generator](graph.nodes, graph.links, card.seed)
+    if graph.equal_capacity:
+        topology = replace(topology, capacity=graph.equal_capacity * (topology.capacity > 0))
     if graph.names:
         if len(set(graph.names)) != topology.node_count or len(graph.names) != topology.node_count:
             raise TebenchError(f"The card {card.name} needs {topology.node_count} different names.")

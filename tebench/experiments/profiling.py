@@ -4,6 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
+
+from numba.core.event import install_recorder
 
 from tebench.data.loading import load_dataset
 from tebench.data.spec import DatasetSpec
@@ -58,7 +61,7 @@ class Profiler:
             if record.status != "ok" or record.trial:
                 continue
             try:
-                asked, method = _method_of(record, given)
+                method, options = _method_of(record, given)
             except TebenchError as error:
                 self.skipped[record.method] = str(error)
                 continue
@@ -66,8 +69,8 @@ class Profiler:
             spec = RunSpec.of(
                 **place.model_dump(include={"device", "backend", "memory_limit"}),
                 **record.model_dump(include={"predictor", "objective"}),
-                method=asked,
-                settings=method.for_saved(record.config)[1] | method.kind.steady_options | length,
+                method=method,
+                settings=options | method.kind.steady_options | length,
             )
             model = record.model_file and path.parent / Path(record.model_file).name
             kept = model if model and model.exists() else None
@@ -84,6 +87,9 @@ class Profiler:
         """Each is stored as it arrives. One that did not succeed is tried again the next time."""
         for job in self.pending:
             found = Worker(partial(_measure, job), _ended, job.spec).wait()
+            if found.pop("compiled", False):  # That took time and memory, but is cached now.
+                found = Worker(partial(_measure, job), _ended, job.spec).wait()
+                found.pop("compiled", None)
             if found.get("status") == "out_of_memory" and "peak_memory_bytes" not in found:
                 found |= Worker(partial(_estimate, job), _no_estimate, job.spec).wait()
             subject, machine = Subject.of(job.record), self.environment.machine
@@ -95,16 +101,17 @@ class Profiler:
             yield profile
 
 
-def _method_of(record: Record, given: dict[str, NamedMethod]) -> tuple[str, NamedMethod]:
+def _method_of(record: Record, given: dict[str, NamedMethod]) -> tuple[NamedMethod, dict[str, Any]]:
     """A record never chooses code to run, and other code than its own would have other costs."""
     named = {file: method for file, method in given.items() if method.name == record.method}
     if record.method in installed():
         named[record.method] = find_method(record.method)
-    for asked, method in (given | named).items():
+    for asked, current in (given | named).items():
+        method, options = current.for_saved(record.config)
         is_same_code = method.code == record.method_code
         is_same_revision = asked in named and record.revision and method.revision == record.revision
         if (is_same_code or is_same_revision) and record.protocol == PROTOCOL:
-            return asked, method
+            return method, options
     if named:
         raise TebenchError("it has changed since some of these records were made. Run them again.")
     raise TebenchError("it is not installed. Read its file, then give that as --method.")
@@ -120,14 +127,15 @@ def _measure(job: Job) -> Fields:
     cap, place = run.memory_cap, {"environment": run.heading().environment}
     too_large = _ended("out_of_memory", f"It needs more than the limit of {format_bytes(cap)}.")
     try:
-        costs = measure_costs(run, SavedModel.load(job.model).weights if job.model else None)
+        with install_recorder("numba:compile") as compilations:
+            costs = measure_costs(run, SavedModel.load(job.model).weights if job.model else None)
     except Exception as error:
         if not is_out_of_memory(error):
             raise
         return place | too_large
     if (peak := max(costs["peak_memory_bytes"], costs["inference_memory_bytes"])) > cap:
         return place | too_large | {"peak_memory_bytes": peak, "memory_kind": "estimate"}
-    return place | costs
+    return place | costs | {"compiled": bool(compilations.buffer)}
 
 
 def _estimate(job: Job) -> Fields:

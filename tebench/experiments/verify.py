@@ -72,8 +72,13 @@ def verify(
 
 
 def _fault_in_references(record: Record, again: Record) -> Verdict | None:
+    """A reference that has been revised since has other scores, and is passed over."""
     for scenario, beside in record.references.items():
         for name, claimed in beside.items():
+            if (again.reference_revisions.get(name) or 1) != (
+                record.reference_revisions.get(name) or 1
+            ):
+                continue
             if name not in again.references.get(scenario, {}):
                 return Verdict("unverified", f"{scenario}: the reference {name} cannot be scored")
             found = again.references[scenario][name]

@@ -36,7 +36,8 @@ class Link(NamedTuple):
     capacity: object = None
     line: int | None = None
     directed: bool | None = None
-    length: float | None = None
+    latency: float = 0.0
+    metric: float = 0.0
 
 
 def node_name(value: object) -> str:
@@ -81,11 +82,10 @@ def build_topology(
     reading: Reading,
     directed: bool | None,
     in_bits: bool = False,
-    measure: str = "hops",
 ) -> Topology:
     """Add up parallel links, drop self-loops and fill in missing capacities, noting each.
 
-    ``directed`` is what the file declares, and ``measure`` what the links' lengths are.
+    ``directed`` is what the file declares.
     """
     if len(nodes) > MOST_NODES or len(links) > MOST_LINKS:
         limit = f"The limits are {MOST_NODES:,} nodes and {MOST_LINKS:,} links."
@@ -95,27 +95,27 @@ def build_topology(
     kept = [link for link in links if node_name(link.source) != node_name(link.target)]
     ends = [_ends(path, link, index) for link in kept]
     merged: dict[tuple[int, int], float] = {}
-    lengths: dict[tuple[int, int], float] = {}
+    lengths: dict[tuple[int, int], np.ndarray] = {}
     parallel, capacities = 0, _capacities(path, kept, reading)
     one_way = _which_are_one_way(path, kept, ends, directed, reading)
     for link, pair, capacity, alone in zip(kept, ends, capacities, one_way, strict=True):
         parallel += pair in merged
         for way in [pair] if alone else [pair, pair[::-1]]:
             merged[way] = merged.get(way, 0.0) + capacity
-            lengths[way] = max(lengths.get(way, 0.0), link.length or 0.0)
+            lengths[way] = np.maximum(lengths.get(way, 0.0), (link.latency, link.metric))
     if not 0 < sum(merged.values()) < 1e100:
         raise FileError(path, "has no link with a usable capacity. Is it a topology file?")
     if parallel:
         reading.note(f"{path.name}: {parallel} parallel link(s) added to their twins' capacity.")
     if len(kept) < len(links):
         reading.note(f"{path.name}: {len(links) - len(kept)} self-loop(s) dropped.")
-    length = np.array([lengths[way] for way in sorted(merged)])
+    latency, metric = np.array([lengths[way] for way in sorted(merged)]).T.copy()
     return replace(
         Topology.from_links(names, merged),
         aliases=() if names == ids else tuple(ids),
         in_bits=in_bits,
-        length=length if length.any() else None,
-        measure=measure if length.any() else "hops",
+        latency=latency if latency.any() else None,
+        metric=metric if metric.any() else None,
     )
 
 

@@ -17,7 +17,7 @@ _MILLISECONDS = {"": 1.0, "ms": 1.0, "us": 1e-3, "µs": 1e-3, "s": 1e3}
 
 
 class Links(NamedTuple):
-    """``traits`` are for `build_topology`: the capacities' unit, and what the lengths measure."""
+    """``traits`` are for `build_topology`: the capacities' unit."""
 
     links: list[Link]
     traits: dict[str, Any]
@@ -41,16 +41,16 @@ def links_of_table(table: Table) -> Links:
     if any(back.values) and back.in_bits != in_bits:
         problem = "only one of the capacity and the reverse capacity has a unit"
         raise FileError(table.path, f"{problem}. Give it to both.")
-    measure, lengths = _lengths(table)
+    lengths = zip(_lengths(table, "latency"), _lengths(table, "metric"), strict=True)
     table.describe()
     links = []
     rows = zip(sources, targets, capacities, back.values, lengths, table.lines, strict=True)
     for source, target, capacity, reverse, length, line in rows:
         one_way = None if reverse is None else True
-        links.append(Link(source, target, capacity, line, one_way, length))
+        links.append(Link(source, target, capacity, line, one_way, *length))
         if one_way:
-            links.append(Link(target, source, reverse, line, one_way, length))
-    return Links(links, {"in_bits": in_bits, "measure": measure})
+            links.append(Link(target, source, reverse, line, one_way, *length))
+    return Links(links, {"in_bits": in_bits})
 
 
 def _fill_from_labels(table: Table, capacities: list[float | None]) -> bool:
@@ -71,18 +71,17 @@ def _fill_from_labels(table: Table, capacities: list[float | None]) -> bool:
     return used
 
 
-def _lengths(table: Table) -> tuple[str, list[float | None]]:
-    """The latency, or else the IGP metric, if every link has one."""
-    for role in ("latency", "metric"):
-        for field in table.found.get(role, [])[:1]:
-            parts = [_LENGTH.fullmatch(cell) for cell in table.cells(field)]
-            lengths: list[float | None] = [
-                float(part[1].replace(",", ".")) * _MILLISECONDS.get(part[2].lower(), 1)
-                for part in parts
-                if part
-            ]
-            if all(parts) and any(lengths):
-                table.uses[field] = role
-                return role, lengths
-            table.reading.note_on(table.path, f"{shown(field.name)} is not a {role} on every link.")
-    return "hops", [None] * len(table.rows)
+def _lengths(table: Table, role: str) -> list[float]:
+    """All 0, unless every link has one."""
+    for field in table.found.get(role, [])[:1]:
+        parts = [_LENGTH.fullmatch(cell) for cell in table.cells(field)]
+        lengths = [
+            float(part[1].replace(",", ".")) * _MILLISECONDS.get(part[2].lower(), 1)
+            for part in parts
+            if part
+        ]
+        if all(parts) and any(lengths):
+            table.uses[field] = role
+            return lengths
+        table.reading.note_on(table.path, f"{shown(field.name)} is not a {role} on every link.")
+    return [0.0] * len(table.rows)

@@ -46,13 +46,14 @@ def _draw_task(timed: Axes, stepped: Axes, task: Table) -> dict[str, Any]:
             for axes, places in ((timed, row.costs.clock_of(run)), (stepped, run.curve_steps)):
                 # The check before the first step has no place on a logarithmic axis.
                 if len(places) > 1:
-                    label = short_name(row.name) + f": {row.costs.gap}" * (not row.curve)
-                    (lines[label],) = axes.plot(places[1:], scores[1:], **style)
+                    (lines[short_name(row.name)],) = axes.plot(places[1:], scores[1:], **style)
     generated = " (generated data)" * task.is_generated
     timed.set_title(one_line(task.title.removesuffix(", base")) + generated, size=10, loc="left")
     timed.set_ylabel(f"Normalized {task.objective.title}, on validation")
     for axes, label in ((timed, f"Seconds on {one_line(task.machine)}"), (stepped, "Steps")):
         axes.set_xscale("log" if axes.lines else "linear")
+        axes.xaxis.set_major_formatter("{x:,.10g}")
+        axes.xaxis.set_minor_formatter("")
         axes.set_xlabel(label, size=9)
         axes.axhline(task.target or 1, color="0.5", linestyle=":", linewidth=1)
         axes.grid(True)

@@ -63,6 +63,14 @@ class Evaluation:
         parts = [outcome(method(p), s, self.objective).value for s, p in self.batches(method)]
         return float(self.normalized(np.concatenate(parts)).mean())
 
+    def keep_best_candidate(self, method: Method) -> None:
+        def loss_with(weights: dict[str, torch.Tensor]) -> float:
+            method.load_state_dict(weights)
+            return self.objective.sign * self.mean(method)
+
+        if best := min(method.candidates(), key=loss_with, default=None):
+            method.load_state_dict(best)
+
     @torch.no_grad()
     def result(self, method: Method, title: str | None = None) -> ScenarioResult:
         objective, values, cut_offs, bounds = self.objective, [], [], []

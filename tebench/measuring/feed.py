@@ -29,6 +29,7 @@ class Feed:
     backend: str = "numba"
     device: torch.device = field(default_factory=lambda: torch.device("cpu"))
     unit: float | None = None
+    converge: bool = False
     _operations: dict[Paths, Operations] = field(default_factory=dict)
 
     @property
@@ -37,7 +38,7 @@ class Feed:
 
     @property
     def setup(self) -> Setup:
-        return Setup(self.dataset.paths, self.window, self.dataset.objective.name)
+        return Setup(self.dataset.paths, self.window, self.dataset.objective.name, self.converge)
 
     def over(self, dataset: Dataset) -> "Feed":
         """The same feed for another dataset. Networks that both have are set up only once."""

@@ -60,11 +60,13 @@ class Setup:
         paths: the network it will train on; the first one, if the graph changes.
         window: how many past matrices a predictor has; 0 when demand is exact.
         objective: ``mlu`` or ``flow``.
+        converge: whether training goes on until validation stops improving.
     """
 
     paths: Paths
     window: int = 0
     objective: str = "mlu"
+    converge: bool = False
 
 
 class Method(torch.nn.Module):
@@ -80,6 +82,8 @@ class Method(torch.nn.Module):
         plain_recipe: the options under which it trains as its paper does, with no saving of memory.
         steady_options: those under which its first steps cost what later ones do, for a profile.
         pretraining: for a method that ships with trained weights, what they cost to make.
+        training_gap: for a method that `prepare` fits, how far at most its fit is from the best
+            on the training snapshots, as a share.
     """
 
     supports: ClassVar[Supports] = Supports()
@@ -89,6 +93,7 @@ class Method(torch.nn.Module):
     plain_recipe: ClassVar[dict[str, Any]] = {"partitions": 1}
     steady_options: ClassVar[dict[str, Any]] = {}
     pretraining: dict[str, Any] | None = None
+    training_gap: float | None = None
 
     def __init__(self, options: Any, setup: Setup) -> None:
         super().__init__()
@@ -107,12 +112,8 @@ class Method(torch.nn.Module):
     @classmethod
     def search_space(cls, setup: Setup) -> dict[str, list[Any]]:
         """The values worth trying on this network: the default, then the most promising first."""
-        usual = cls.Options().learning_rate
-        rate = cls.defaults(setup).get("learning_rate", usual)
-        # A rate raised this far suits a run of few steps. It can stall a long one, and so can
-        # both of its neighbours.
-        fallback = [usual] if rate > 5 * usual else []
-        return {"learning_rate": [rate, *fallback, 3 * rate, rate / 3]}
+        rate = cls.defaults(setup).get("learning_rate", cls.Options().learning_rate)
+        return {"learning_rate": [rate, 3 * rate, rate / 3]}
 
     @classmethod
     def refusal(cls, setup: Setup) -> str | None:
@@ -128,6 +129,10 @@ class Method(torch.nn.Module):
 
     def prepare(self, training: Iterable[Problem]) -> None:
         """Take statistics from the training snapshots' actual demand, before the first step."""
+
+    def candidates(self) -> Iterable[dict[str, Tensor]]:
+        """Values of `state_dict` that `prepare` found. The best on validation is kept."""
+        return ()
 
     def loss(self, problem: Problem, actual: Problem) -> Tensor:
         """The training loss. ``actual`` is ``problem`` with the demand that really came."""

@@ -18,7 +18,9 @@ PLATEAU_SHARE = 0.5
 """A plateau lasts at least this share of the steps up to the last gain: slow learners get time."""
 SHORTEST_PLATEAU = 16
 COOLING_SHARE = 0.2
-"""Over this last share of a time budget the rate falls to 0, so that a cut run has settled."""
+"""Over this last share of a limit the rate falls to 0, so that a cut run has settled."""
+LONGEST_STEPS, LONGEST_MULTIPLE = 10_000, 10
+"""Convergence has these steps, or this multiple of the usual ones if that is more."""
 
 
 @dataclass
@@ -95,11 +97,14 @@ class UntilConverged(Schedule):
     plateaus: int = 0
 
     def rate_share(self, steps: int, seconds: float) -> float:
-        return RATE_FALL**self.plateaus * self._warmth(seconds)
+        return RATE_FALL**self.plateaus * self._warmth(steps, seconds)
 
-    def _warmth(self, seconds: float) -> float:
-        left = 1 - seconds / self.time_budget if self.time_budget else 1.0
-        return min(max(left / COOLING_SHARE, 0.0), 1.0)
+    def _warmth(self, steps: int, seconds: float) -> float:
+        return min((1 - self._spent(steps, seconds)) / COOLING_SHARE, 1.0)
+
+    def _spent(self, steps: int, seconds: float) -> float:
+        shares = steps / (self.step_limit or math.inf), seconds / (self.time_budget or math.inf)
+        return min(max(shares), 1.0)
 
     def observe(self, steps: int, seconds: float, score: float) -> bool:
         super().observe(steps, seconds, score)
@@ -108,7 +113,7 @@ class UntilConverged(Schedule):
         if (level := statistics.median(self.recent)) < self.score_to_beat:
             self.score_to_beat = level - LEAST_GAIN * abs(level)
             self.last_gain = self.calm_since = steps
-        elif steps - self.calm_since >= self._plateau_steps and self._warmth(seconds) == 1:
+        elif steps - self.calm_since >= self._plateau_steps and self._warmth(steps, seconds) == 1:
             self.plateaus, self.calm_since = self.plateaus + 1, steps
             return self.last_gain > 0  # A method that gets worse at first keeps what it learned.
         return False
@@ -117,7 +122,7 @@ class UntilConverged(Schedule):
         return "converged" if self.plateaus == PLATEAUS else super().stopped_by(steps, seconds)
 
     def progress(self, steps: int, seconds: float) -> float:
-        return max(super().progress(steps, seconds), self.plateaus / PLATEAUS)
+        return max(self._spent(steps, seconds), self.plateaus / PLATEAUS)
 
     @property
     def _plateau_steps(self) -> float:
@@ -139,8 +144,11 @@ def schedule_for(
     usual_steps: int,
 ) -> Schedule:
     """A time budget or convergence replaces the default step count, but not the user's."""
-    is_open_ended = (time_budget or converge) and "steps" not in settings
-    limits = (None if is_open_ended else options["steps"], time_budget)
+    steps = options["steps"]
+    if "steps" not in settings and converge:
+        steps = max(LONGEST_STEPS, LONGEST_MULTIPLE * usual_steps)
+    elif "steps" not in settings and time_budget:
+        steps = None
     if converge:
-        return UntilConverged(*limits, usual_steps=usual_steps)
-    return Cosine(*limits, validations=options["validations"])
+        return UntilConverged(steps, time_budget, usual_steps=usual_steps)
+    return Cosine(steps, time_budget, validations=options["validations"])

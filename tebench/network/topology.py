@@ -25,7 +25,7 @@ class Topology:
         capacity: ``[E]`` float64, in the unit of the demands. Zero marks a failed link.
         aliases: a second name for each node, such as its id beside its label; or none.
         in_bits: whether the capacities are known to be bit/s.
-        length, measure: ``[E]`` each link's ``latency`` or IGP ``metric``; or None, and ``hops``.
+        latency, metric: ``[E]`` each link's latency and its IGP metric, where the file gives them.
     """
 
     nodes: tuple[str, ...]
@@ -34,8 +34,8 @@ class Topology:
     capacity: np.ndarray
     aliases: tuple[str, ...] = ()
     in_bits: bool = False
-    length: np.ndarray | None = None
-    measure: str = "hops"
+    latency: np.ndarray | None = None
+    metric: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         read_only(self.tail, self.head, self.capacity)
@@ -76,11 +76,17 @@ class Topology:
         return float(self.capacity[self.capacity > 0].mean())
 
     @property
+    def measure(self) -> str:
+        """What a path's length is."""
+        return next(
+            (way for way in ("latency", "metric") if getattr(self, way) is not None), "hops"
+        )
+
+    @property
     def link_lengths(self) -> np.ndarray:
         """``[E]`` by `measure`. None is quite 0, so that a needless hop always costs something."""
-        if self.length is None:
-            return np.ones(self.link_count)
-        return np.maximum(self.length, 1e-6 * self.length.max())
+        length = getattr(self, self.measure, np.ones(self.link_count))
+        return np.maximum(length, 1e-6 * length.max())
 
     def outgoing_capacity(self) -> np.ndarray:
         """``[N]`` the total capacity leaving each node."""

@@ -190,6 +190,7 @@ class Record(Heading):
     status: Status
     reason: str | None = None
     pretraining: dict[str, Any] | None = None
+    training_gap: float | None = None
     shared_machine: bool | None = None
     timed_on: Environment | None = None
     model_file: str | None = None
@@ -211,6 +212,7 @@ class Record(Heading):
     curve_steps: list[int] = Field(default_factory=list)
     scenarios: dict[str, ScenarioResult] = Field(default_factory=dict)
     references: dict[str, dict[str, Distribution | None]] = Field(default_factory=dict)
+    reference_revisions: dict[str, int | None] = Field(default_factory=dict)
     reference_quantiles: dict[str, dict[str, list[float]]] = Field(default_factory=dict)
 
     @model_validator(mode="after")
@@ -292,6 +294,8 @@ class Record(Heading):
         if self.stopped_by and self.steps_taken and is_known and self.config["validations"] > 0:
             limits = (self.time_budget, self.converge, self.config["steps"])
             schedule = schedule_for(self.config, self.settings, *limits)
+            if self.converge:
+                schedule.step_limit = None  # That release set none.
             losses = [(seconds, sign * score) for seconds, score in self.curve]
             steps = replayed_steps(schedule, losses, self.steps_taken, self.stopped_by)
         return self.but(curve_steps=steps).with_targets(list(map(float, self.time_to_performance)))

@@ -169,7 +169,8 @@ def prepare(spec: RunSpec, dataset: Dataset | DatasetSpec, runs_here: bool = Tru
         start_compiling(backend)
         dataset = load_dataset(**dict(dataset))
     task = dataset.with_objective(spec.objective or (saved.info.objective if saved else None))
-    feed = Feed(task, spec.predictor, method.kind.supports.history, backend, device)
+    with_history = method.kind.supports.history
+    feed = Feed(task, spec.predictor, with_history, backend, device, converge=spec.converge)
     of_model = {key: value for key, value in stored.items() if key not in Options.model_fields}
     options = method.options(method.kind.defaults(feed.setup) | of_model | spec.settings)
     return Run(spec, method, saved, feed, options)

@@ -31,6 +31,9 @@ def score_references(feed: Feed, tests: dict[str, Evaluation]) -> dict[str, Any]
             scenario: {name: None if s is None else Distribution.of(s) for name, s in own.items()}
             for scenario, own in scores.items()
         },
+        "reference_revisions": {
+            name: find_method(name, REFERENCES).revision for name in scores["base"]
+        },
         "reference_quantiles": {
             scenario: {n: np.quantile(s, shares).round(5) for n, s in own.items() if s is not None}
             for scenario, own in scores.items()
@@ -77,6 +80,7 @@ def _prepared(run: Run, key: str) -> Method:
     def prepare() -> Arrays:
         with progress_bar(f"Preparing: {run.method.name}"):
             method.prepare(training_problems(run.feed, run.options))
+        Evaluation(run.feed, run.dataset.split.validation, "validation").keep_best_candidate(method)
         return {name: value.cpu().numpy() for name, value in method.state_dict().items()}
 
     if type(method).prepare is not Method.prepare:

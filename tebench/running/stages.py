@@ -105,6 +105,7 @@ def describe_model(model: Method) -> Fields:
         "parameters": sum(weight.numel() for weight in model.parameters() if weight.requires_grad),
         "model_bytes": sum(weight.nbytes for weight in model.state_dict().values()),
         "pretraining": model.pretraining,
+        "training_gap": model.training_gap,
     }
 
 

@@ -100,6 +100,8 @@ def _costs(record: Record) -> Table:
     table.add_row("Time-to-performance", "; ".join(reached))
     steps = f"{record.steps_taken:,} steps{ENDINGS.get(record.stopped_by or '', '')}"
     table.add_row("Training", f"{format_seconds(record.train_seconds or 0)}, {steps}")
+    if record.training_gap is not None:
+        table.add_row("Fit", f"proven within {record.training_gap:.2%} of the best on training")
     if record.recipe:
         table.add_row("Recipe", record.recipe_in_words)
     if record.pretraining:

@@ -84,6 +84,7 @@ class Trainer:
     def prepare(self) -> None:
         with self.meter.watching():
             prepare_method(self.method, self.feed, self.clock)
+        self.validation.keep_best_candidate(self.method)
 
     def train(self, seed: int) -> None:
         """Leave the method with its best weights by validation, however training ends."""

@@ -7,9 +7,18 @@ from safetensors.torch import load_file
 from scipy.optimize import linprog
 
 import tebench
-from helpers import incidence, ring_dataset, ring_graph, ring_traffic, seeds
+from helpers import (
+    incidence,
+    ring_dataset,
+    ring_graph,
+    ring_traffic,
+    scipy_single_split,
+    seeds,
+    write,
+)
 from tebench.measuring import worst_case
-from tebench_baselines.classical import ecmp, hedging, lp_top, oblivious, pop, ssdo
+from tebench_baselines.classical import ecmp, hedging, lp_history, lp_top, oblivious, pop, ssdo
+from tebench_baselines.parts import one_split
 
 RING = ring_dataset()
 
@@ -21,10 +30,53 @@ def built(kind, dataset=RING, **options):
 def test_ecmp_splits_evenly_over_the_fewest_hops():
     problem = tebench.make_problem(RING, [0])
     graph = nx.DiGraph(list(RING.paths.topology.link_index))
-    for pair, ratios in enumerate(built(ecmp.Ecmp)(problem)[0]):
+    for pair, ratios in enumerate(built(ecmp.Ecmp, cost="hops")(problem)[0]):
         ends = RING.paths.source[pair], RING.paths.target[pair]
         count = min(4, len(list(nx.all_shortest_paths(graph, *ends))))
         assert ratios.tolist() == pytest.approx([1 / count] * count + [0] * (4 - count))
+
+
+@pytest.mark.parametrize(
+    ("fields", "mlu"),
+    [("colour,shade", 0.1), ("ospf,shade", 0.55), ("ospf,latency", 0.55), ("shade,latency", 0.1)],
+)
+def test_ecmp_follows_the_metric_or_else_the_inverse_capacity(fields, mlu):
+    """The way round has a tenth of the direct link's inverse capacity, and the same metric."""
+    links = f"source,target,capacity,{fields}\na,c,1,2,1\na,b,11,1,5\nb,c,11,1,5\n"
+    dataset = tebench.load_dataset(write("l.csv", links), write("d.csv", "src,dst,demand\na,c,1.1"))
+    problem = tebench.make_problem(dataset, [0])
+    assert problem.mlu(built(ecmp.Ecmp, dataset)(problem)) == pytest.approx(mlu)
+
+
+def test_ecmp_on_abilenes_own_weights(mirror):
+    assert (
+        tebench.run("ecmp", "Abilene", no_references=True).scenarios["base"].normalized.mean < 1.35
+    )
+
+
+def test_lp_ema_is_optimal_for_the_weighted_average():
+    problem = tebench.make_problem(RING, [20], "movavg")
+    average = sum(0.4**age * problem.history[:, -1 - age] for age in range(12))
+    expected, splits = problem.with_demand(average), built(lp_history.LpEma)(problem).float()
+    assert expected.mlu(splits) == pytest.approx(
+        expected.mlu(tebench.optimal_splits(expected).float())
+    )
+
+
+@pytest.mark.parametrize(("largest_lp", "tolerance"), [(10**6, 1e-5), (0, 5e-3)])
+def test_lp_window_matches_a_dense_lp_around_a_failure(monkeypatch, largest_lp, tolerance):
+    monkeypatch.setattr(one_split, "LARGEST_LP", largest_lp)
+    problem = tebench.make_problem(RING, [20], "movavg")
+    problem = problem.with_capacity(problem.capacity.index_fill(1, torch.tensor([5]), 0))
+    past = problem.history[0] / problem.history[0].sum(dim=1, keepdim=True)
+    weights, splits = 0.75 ** torch.arange(11, -1, -1), built(lp_history.LpWindow)(problem)
+    found = sum(
+        problem.with_demand((w * d)[None]).mlu(splits) for w, d in zip(weights, past, strict=True)
+    )
+    best = scipy_single_split(
+        RING.paths, problem.capacity[0].numpy(), (weights[:, None] * past).numpy()
+    )
+    assert float(found) == pytest.approx(12 * best[0], rel=tolerance)
 
 
 def test_lp_top_solves_a_tenth_and_pins_the_rest():

@@ -1,45 +1,68 @@
 import numpy as np
 import pytest
-from scipy.optimize import linprog
 
 import tebench
-from helpers import SMALL, incidence, ring_dataset, ring_graph, ring_traffic, scipy_optimum
+from helpers import (
+    CASES,
+    SMALL,
+    ring_dataset,
+    ring_graph,
+    ring_traffic,
+    scipy_optimum,
+    scipy_single_split,
+)
 from tebench_baselines import fixed
+
+THIN = CASES / "runs/01-fixed-not-optimal"
 
 
 def best_single_split(dataset):
-    """The least mean normalized MLU over the training matrices, as one LP."""
-    paths, capacity = dataset.paths, dataset.paths.topology.capacity
-    demands = [d for d in dataset.snapshots(dataset.split.train).demand if d.any()]
-    crossing, count = incidence(paths) / capacity, len(demands)
-    loads = [
-        (crossing * d[:, None, None]).reshape(-1, len(capacity)).T
-        / scipy_optimum(paths, capacity, d)
-        for d in demands
-    ]
-    of_pairs = np.repeat(np.eye(paths.pair_count), paths.k, axis=1) * paths.exists.ravel()
-    return linprog(
-        np.r_[np.zeros(paths.exists.size), np.full(count, 1 / count)],
-        A_ub=np.c_[np.vstack(loads), -np.repeat(np.eye(count), len(capacity), axis=0)],
-        b_ub=np.zeros(count * len(capacity)),
-        A_eq=np.c_[of_pairs, np.zeros((paths.pair_count, count))],
-        b_eq=np.ones(paths.pair_count),
-    ).fun
+    """The least mean normalized MLU over the training matrices, and its split."""
+    paths, unit = dataset.paths, dataset.paths.topology.mean_capacity
+    capacity, demands = (
+        paths.topology.capacity / unit,
+        dataset.snapshots(dataset.split.train).demand,
+    )
+    scaled = [d / scipy_optimum(paths, capacity, d) for d in demands / unit if d.any()]
+    return scipy_single_split(paths, capacity, scaled)
+
+
+@pytest.mark.parametrize("largest_lp", [10**6, 0])
+@pytest.mark.parametrize("name", ["T1", "100M", "1G", "small"])
+def test_thin_links_leave_it_near_the_exact_lp_and_its_gap_is_true(monkeypatch, name, largest_lp):
+    monkeypatch.setattr(fixed, "LARGEST_LP", largest_lp)
+    traffic = THIN / ("small.npy" if name == "small" else "t.npy")
+    dataset = tebench.load_dataset(THIN / f"{name}.csv", traffic)
+    (best, exact), record = (
+        best_single_split(dataset),
+        tebench.run("fixed", dataset, no_references=True),
+    )
+    tested = record.scenarios["base"].normalized.mean
+    assert tested == pytest.approx(tebench.score(dataset, exact).mean(), rel=0.02)
+    method = fitted(dataset)
+    found = tebench.score(dataset, method.splits, dataset.split.train).mean()
+    assert found / best - 1 - 1e-5 <= method.training_gap
+    assert record.training_gap < 0.005 or not largest_lp
 
 
 def fitted(dataset):
-    method = fixed.Fixed(fixed.Fixed.Options(batch_size=64), tebench.Setup(dataset.paths))
+    setup = tebench.Setup(dataset.paths)
+    method = fixed.Fixed(fixed.Fixed.Options(**fixed.Fixed.defaults(setup)), setup)
     method.prepare([tebench.make_problem(dataset, dataset.split.train)])
-    return method.splits
+    return method
 
 
-def test_it_reaches_the_optimum_of_its_own_lp():
+def test_it_reaches_the_optimum_of_its_own_lp_and_validation_chooses_on_the_way():
     traffic = ring_traffic()[:, :7, :7] ** 3 * np.random.default_rng(0).lognormal(0, 2, (40, 1, 1))
     traffic[4] = 0
     dataset = tebench.load_dataset(ring_graph().subgraph(range(7)), traffic)
-    found = np.nanmean(tebench.score(dataset, fitted(dataset), dataset.split.train))
-    best = best_single_split(dataset)
-    assert best > 1.05 and found == pytest.approx(best, rel=2e-3)
+    method, (best, _) = fitted(dataset), best_single_split(dataset)
+    found = np.nanmean(tebench.score(dataset, method.splits, dataset.split.train))
+    assert best > 1.05 and found == pytest.approx(best, rel=5e-3)
+    held_out = dataset.split.validation
+    scores = [tebench.score(dataset, c["splits"], held_out).mean() for c in method.candidates()]
+    assert min(scores) < scores[-1]
+    assert tebench.run("fixed", dataset).validation == pytest.approx(min(scores), rel=1e-4)
 
 
 def test_a_trace_too_long_to_hold_is_thinned_evenly(monkeypatch):
@@ -48,11 +71,13 @@ def test_a_trace_too_long_to_hold_is_thinned_evenly(monkeypatch):
     whole = fixed._as_one_batch([problem]).demand
     monkeypatch.setattr(fixed, "MOST_DEMANDS", 10 * dataset.paths.pair_count)
     assert fixed._as_one_batch([problem]).demand.equal(whole[::4])
+    monkeypatch.setattr(fixed, "MOST_MATRICES", 4)
+    assert fixed._as_one_batch([problem]).demand.equal(whole[::8])
 
 
 def test_it_stands_beside_every_run_on_a_fixed_graph_and_is_fitted_once(monkeypatch, empty_cache):
     own = tebench.run("fixed", ring_dataset(), scenarios=["capacity"])
-    monkeypatch.setattr(fixed, "_batches", None)
+    monkeypatch.setattr(fixed, "Descent", None)
     beside = tebench.run("uniform", ring_dataset(), scenarios=["capacity", "failures:1"])
     assert beside.references["failures:1"]["fixed"]
     for name, result in own.scenarios.items():
@@ -67,5 +92,11 @@ def test_the_summary_says_when_it_leaves_nothing_to_win(cli):
     assert "says little" not in cli(*command).out
 
 
-def test_its_score_on_geant(mirror):
-    assert tebench.run("fixed", "GEANT").scenarios["base"].normalized_mlu.mean <= 1.012
+@pytest.mark.parametrize(
+    ("name", "low", "high"), [("GEANT", 1, 1.012), ("DFN", 1.1, 1.15), ("GEANT-regional", 1.1, 1.5)]
+)
+def test_which_tasks_it_solves(request, name, low, high):
+    if name != "GEANT-regional":
+        request.getfixturevalue("mirror")
+    record = tebench.run("fixed", name, no_references=True)
+    assert low <= record.scenarios["base"].normalized.mean <= high

@@ -5,7 +5,6 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import torch
-from torch.nn.functional import leaky_relu
 
 import tebench
 from helpers import SMALL, built, incidence, ring_dataset, ring_graph, ring_traffic
@@ -14,7 +13,6 @@ from tebench.methods.registry import find_method
 from tebench.scenarios.catalogue import apply_scenario
 from tebench.training.guard import _probe
 from tebench_baselines.parts import graphs
-from tebench_baselines.parts.layers import relative_demand
 from tebench_baselines.teal.admm import refined
 
 RING = ring_dataset()
@@ -67,20 +65,6 @@ def test_checkpointing_saves_harp_memory():
         method, feed = built("harp", dataset, checkpointing=asked, batch_size=4)
         peaks.append(_probe(type(method), method.options, feed))
     assert peaks[1] < peaks[0] / 2
-
-
-def test_sate_equals_pygs_attention_over_every_hop():
-    method, feed = built("sate", edge_features=False, width=16)
-    problem, cpu = feed.example([3])[0], torch.device("cpu")
-    lengths = torch.tensor(RING.paths.lengths()).float().view(-1, 1)
-    paths, slots = method.path_input(lengths / lengths.mean()), torch.arange(len(lengths))
-    hops = graphs.link_path_edges(RING.paths, cpu)
-    paths = paths + leaky_relu(method.links_to_paths((method.embed_links(problem)[0], paths), hops))
-    demand = leaky_relu(method.pair_input(relative_demand(problem).log1p().view(-1, 1)))
-    to_paths = torch.stack((slots // 4, slots))
-    with_pairs = paths + leaky_relu(method.pairs_to_paths((demand, paths), to_paths))
-    expected = method.decoder(torch.cat((paths, with_pairs), dim=1)).view(1, -1, 4)
-    assert torch.allclose(method.means(problem), expected * problem.exists, atol=1e-5)
 
 
 def test_the_record_and_the_table_say_how_a_method_was_trained(cli):

@@ -88,10 +88,26 @@ def test_geminets_first_prices_equal_mlp1_on_every_path():
     assert all(torch.allclose(a, b, atol=1e-5) for a, b in zip(*gradients, strict=True))
 
 
-def test_teal_propagates_alike_over_edges_and_over_the_tree():
-    (tree, feed), (edges, _) = (built("teal", propagation=way) for way in ("tree", "edges"))
-    problem = feed.example([1, 2])[0]
-    assert torch.allclose(tree.means(problem), edges.means(problem), atol=1e-5)
+@pytest.mark.parametrize("objective", ["mlu", "flow"])
+@pytest.mark.parametrize(
+    ("name", "settings"), [("teal", {}), ("sate", {}), ("sate", {"edge_features": False})]
+)
+def test_the_fast_form_equals_plain_pyg_in_values_and_gradients(name, settings, objective):
+    dataset, found = ring_dataset().with_objective(objective), []
+    for way in ("tree", "edges"):
+        method, feed = built(name, dataset, propagation=way, **settings)
+        with torch.no_grad():
+            for weight in method.parameters():
+                weight += 0.1 * torch.randn_like(weight)  # Biases and mixing start out trivial.
+        intact = feed.example([1, 2])[0]
+        failed = intact.with_capacity(intact.capacity * (torch.rand_like(intact.capacity) > 0.1))
+        means = torch.cat([method.means(problem) * intact.exists for problem in (intact, failed)])
+        slopes = torch.autograd.grad(
+            means.sin().mean(), [*method.parameters()], materialize_grads=True
+        )
+        found.append((means, torch.cat([slope.flatten() for slope in slopes])))
+    for fast, plain in zip(*found, strict=True):
+        assert fast.std() > 0 and torch.allclose(fast, plain, atol=1e-4 * float(plain.abs().max()))
 
 
 def test_the_advantage_is_each_pairs_own_effect_on_the_busiest_link():

@@ -1,4 +1,5 @@
 import hashlib
+import zipfile
 
 import networkx as nx
 import numpy as np
@@ -24,6 +25,16 @@ def test_each_card_states_its_true_size(request, name):
     assert len(dataset) == card.traffic.snapshots and card.credit and card.source
     measured = card.traffic.files and name != "b4"
     assert dataset.traffic_kind.startswith("measured" if measured else "generated")
+
+
+def test_a_cards_files_may_lie_in_an_archive():
+    with zipfile.ZipFile("net.zip", "w") as archive:
+        archive.writestr("a/links.csv", "source,target,capacity\na,b,3\nb,c,5\n")
+    card = 'name = "Zipped"\narchive = "net.zip"\n[graph]\nfile = "a/links.csv"\nequal_capacity = 7'
+    dataset = tebench.load_dataset(write("card.toml", card))
+    assert set(dataset.paths.topology.capacity) == {7} and "assigned" in dataset.graph_kind
+    with pytest.raises(tebench.TebenchError, match=r"net\.zip.*other\.csv"):
+        tebench.load_dataset(write("card.toml", card.replace("links", "other")))
 
 
 def test_every_embedded_graph_reads():

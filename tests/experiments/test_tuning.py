@@ -38,16 +38,15 @@ def stored():
 
 def test_trials_change_one_option_before_they_change_two():
     space = {"rate": [1, 3, 0.3], "width": [8, 16]}
-    tried = [tuple(candidate.settings(space).values()) for candidate in of_space(space, {})]
+    tried = [tuple(candidate.settings(space).values()) for candidate in of_space(space)]
     assert tried == [(1, 8), (3, 8), (0.3, 8), (1, 16), (3, 16), (0.3, 16)]
 
 
 def test_a_candidate_means_the_same_wherever_it_stands_in_a_space():
-    large, small = {"rate": [0.03, 0.001, 0.09, 0.01]}, {"rate": [0.001, 0.003, 0.001 / 3]}
-    carried = {str(c): c.settings(small)["rate"] for c in of_space(large, {"rate": 0.001})}
+    large, small = {"rate": [0.03, 0.01, 0.09]}, {"rate": [0.001, 0.003, 0.001 / 3]}
+    carried = {str(c): c.settings(small)["rate"] for c in of_space(large)}
     assert carried == {
         "defaults": 0.001,
-        "rate = 0.001": 0.001,
         "rate \N{MULTIPLICATION SIGN} 3": 0.003,
         "rate ÷ 3": 0.001 / 3,
     }
@@ -76,12 +75,27 @@ def test_every_seed_runs_with_the_trial_that_won_on_validation(cli, steps_taken)
     assert table.count("base,custom.py,") == 1 and "best of 3 trials" in table
 
 
-def test_a_choice_carries_to_another_network_by_its_name(cli, steps_taken):
-    path = suite(f'tuning = {{ trials = 2, on = "{SMALL}" }}', dataset="sndlib/polska")
-    assert cli("sweep", path).code == 0
+@pytest.mark.parametrize(("dataset", "chosen"), [("sndlib/polska", 2), ("sndlib/abilene", 1)])
+def test_a_choice_carries_to_another_network_only_if_it_wins_there(cli, dataset, chosen):
+    """Abilene has a leaf, and there this method's own defaults are optimal."""
+    body = "ideal = tebench.optimal_splits(problem).float() + 0 * self.weight\n"
+    body += "is_ideal = self.options.learning_rate < 1e-3 and problem.capacity.shape[1] == 30\n"
+    method_file(f"{body}return ideal if is_ideal else problem.softmax(logits)", extra=RATES)
+    more = f'converge = true\ntime_budget = 500\ntuning = {{ trials = 2, on = "{SMALL}" }}'
+    assert cli("sweep", path := suite(more, dataset=dataset)).code == 0
     trials, (run,) = stored()
-    assert [trial.dataset for trial in trials] == [SMALL] * 2 and run.tuning.on == SMALL
-    assert run.config["learning_rate"] == pytest.approx(1e-4 * 12 * 11)
+    budgets = sorted((trial.dataset, trial.time_budget) for trial in trials)
+    assert budgets == [(dataset, 100)] * 2 + [(SMALL, 500)] * 2
+    assert (run.tuning.on, run.tuning.chosen, run.time_budget) == (SMALL, chosen, 500)
+    assert run.config["learning_rate"] == pytest.approx(1e-7 * 12 * 11 * 1000 ** (chosen - 1))
+    assert "0 to do" in cli("sweep", path, "--dry-run").err
+    assert not list(Path("runs").rglob("*.checkpoint"))
+
+
+def test_a_method_with_no_weights_is_tuned_over_its_own_constant(cli):
+    path = suite('predictors = ["movavg"]\ntuning = { trials = 3 }', ["lp-ema", "lp"])
+    lines = cli("sweep", path, "--dry-run").out.splitlines()
+    assert [sum(f"{name} on" in line for line in lines) for name in ("lp-ema", "lp")] == [4, 1]
 
 
 def test_a_small_space_is_named_and_what_the_suite_sets_is_not_searched(cli):

@@ -26,6 +26,8 @@ def test_verify_checks_the_references_too(cli):
     path.write_text(json.dumps(content))
     result = cli("leaderboard", "--verify")
     assert result.code == 1 and "the reference fixed differs" in result.out
+    path.write_text(json.dumps(content | {"reference_revisions": {}}))
+    assert cli("leaderboard", "--verify").code == 0, "its `fixed` is of an earlier revision"
 
 
 def test_verify_runs_a_method_file_only_when_told_to(cli):

@@ -91,7 +91,14 @@ def test_each_tuned_run_follows_its_best_trial_by_validation(records, runs):
             if record.trial and (record.method, task_of(record)) == (run.method, host)
         }
         assert len(losses) == run.tuning.trials, (run.method, host)
-        assert losses[run.tuning.chosen] == min(losses.values()), (run.method, host)
+        short = {
+            record.trial: record.validation_loss
+            for record in records
+            if record.trial and (record.method, record.task) == (run.method, run.task)
+        }
+        best = min(losses, key=lambda trial: (losses[trial], trial))
+        carries = short.get(best, 0) < short.get(1, 1)
+        assert run.tuning.chosen == (best if carries else 1), (run.method, host)
 
 
 def test_four_in_five_trained_runs_converged(runs):

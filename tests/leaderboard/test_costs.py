@@ -133,6 +133,8 @@ def test_the_costs_view_in_every_format(cli):
         assert "Time to 1.05" in shown and "18.0 s" in shown and "not reached" in shown
     assert cli("leaderboard", "--view", "curves").code == 0
     assert Path("curves.png").read_bytes().startswith(b"\x89PNG")
+    assert cli("leaderboard", "--view", "curves", "--out", "curves.svg").code == 0
+    assert "mathdefault" not in Path("curves.svg").read_text()
 
 
 @pytest.mark.parametrize("target", ["0.9", "0", "-1", "nan", "inf"])

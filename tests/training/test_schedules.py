@@ -1,8 +1,8 @@
 import pytest
 
 import tebench
-from helpers import method_file, ring_dataset
-from tebench.methods.schedules import Cosine, UntilConverged
+from helpers import method_file, prepared, ring_dataset
+from tebench.methods.schedules import Cosine, UntilConverged, schedule_for
 from tebench.records.record import Record
 
 RING = ring_dataset()
@@ -41,6 +41,22 @@ def test_training_goes_on_at_the_full_rate_while_the_score_improves():
     assert rates[5000] == 1 and len(rates) > 10_000
 
 
+@pytest.mark.parametrize(("usual", "last"), [(200, 10_000), (1500, 15_000)])
+def test_convergence_always_ends_and_cools_first(usual, last):
+    schedule = schedule_for({"steps": usual}, {}, None, True, usual)
+    _, rates, ending = follow(schedule, lambda step: 2 - step / 20_000)
+    assert (ending, len(rates)) == ("steps", last) and rates[-1] < 1e-3
+    assert (rates[last * 8 // 10], rates[last * 9 // 10]) == pytest.approx((1, 0.5))
+
+
+def test_dote_converges_at_a_lower_rate_than_suits_a_short_run():
+    large = tebench.load_dataset("gabriel/125/0")
+    rates = [
+        prepared("dote", large, converge=asked).options.learning_rate for asked in (False, True)
+    ]
+    assert rates == [1e-2, 1e-3]
+
+
 def test_the_speed_of_the_machine_changes_nothing():
     slow, fast = (
         follow(UntilConverged(None, 1e9, usual_steps=50), lambda step: 1 + 1 / (1 + step), pace)
@@ -59,7 +75,7 @@ def test_a_cap_only_cuts_convergence_short(cli):
     )
     assert [r.stopped_by for r in (whole, capped, timed)] == ["converged", "steps", "time"]
     assert whole.converge and whole.steps_taken > 50 and capped.steps_taken == 30
-    shared = len(capped.curve) - 1
+    shared = sum(step <= 24 for step in capped.curve_steps)  # It then cools down.
     assert [score for _, score in capped.curve[:shared]] == [s for _, s in whole.curve[:shared]]
     assert Record.model_validate_json(whole.model_dump_json()) == whole
 

@@ -1,20 +1,39 @@
 """Equal-cost multipath, over the candidates."""
 
+from typing import ClassVar, Literal
+
+import numpy as np
 import torch
 from torch import Tensor
 
 import tebench
-from tebench import Problem
+from tebench import Paths, Problem
+
+ROUNDING = 1e-5
+"""Two float32 sums of the same costs can differ by this share."""
 
 
 class Ecmp(tebench.Method):
-    """An even split over a pair's live candidates with the fewest hops."""
+    """An even split over a pair's cheapest live candidates, by the costs that routers use."""
 
-    revision = 1
+    revision = 2
     supports = tebench.Supports(any_path_order=True, any_units=True, objectives=("mlu", "flow"))
+    former_options: ClassVar = {"cost": "hops"}
+
+    class Options(tebench.Options):
+        cost: Literal["igp", "hops"] = "igp"
 
     def forward(self, problem: Problem) -> Tensor:
-        hops = problem.path_sum(torch.ones_like(problem.capacity[:1]))
-        hops = torch.where(problem.usable, hops, torch.inf)
-        fewest = hops == hops.amin(dim=2, keepdim=True)
-        return (fewest / fewest.sum(dim=2, keepdim=True)).expand(len(problem.demand), -1, -1)
+        by_igp = self.options.cost == "igp"
+        of_links = problem.derived(_igp_costs) if by_igp else torch.ones_like(problem.capacity[:1])
+        costs = torch.where(problem.usable, problem.path_sum(of_links), torch.inf)
+        cheapest = costs <= costs.amin(dim=2, keepdim=True) * (1 + ROUNDING)
+        return (cheapest / cheapest.sum(dim=2, keepdim=True)).expand(len(problem.demand), -1, -1)
+
+
+def _igp_costs(paths: Paths, device: torch.device) -> Tensor:
+    """``[1, E]`` the network's own metric, or else the inverse of the installed capacity."""
+    topology = paths.topology
+    inverse = topology.mean_capacity / np.where(topology.capacity > 0, topology.capacity, np.inf)
+    costs = inverse if topology.metric is None else topology.metric
+    return torch.tensor(costs[None], dtype=torch.float32, device=device)

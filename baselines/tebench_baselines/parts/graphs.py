@@ -16,13 +16,6 @@ def link_ends(paths: Paths, device: torch.device) -> Tensor:
     return torch.from_numpy(np.stack((paths.topology.tail, paths.topology.head))).long().to(device)
 
 
-def link_path_edges(paths: Paths, device: torch.device) -> Tensor:
-    """``[2, H]`` for every hop, its link and its path's slot ``p * K + k``."""
-    links, start = paths.hops()
-    slots = np.repeat(np.arange(len(start) - 1), np.diff(start))
-    return torch.from_numpy(np.stack((links, slots))).long().to(device)
-
-
 class Buckets(NamedTuple):
     """Paths in blocks of one length, so that nothing needs padding and no block is large."""
 

@@ -3,12 +3,16 @@
 from typing import Any
 
 from tebench import Method
+from tebench_baselines.geminet import Geminet
 from tebench_baselines.geminet_plus import GeminetPlus
+from tebench_baselines.stored.first_geminet import FirstGeminet
 from tebench_baselines.stored.first_geminet_plus import FirstGeminetPlus
 
 
 def migrate(kind: type[Method], options: dict[str, Any]) -> tuple[type[Method], dict[str, Any]]:
     """The class that builds a saved model of ``kind``, and its options as they are today."""
+    if kind is Geminet and "scored_iterates" not in options:
+        return FirstGeminet, options
     if not issubclass(kind, GeminetPlus):
         return kind, options
     # Version 1 saved no `version` at first, nor any of the options that came with version 2.

@@ -5,34 +5,13 @@ from typing import Any, ClassVar, Literal
 import torch
 from pydantic import Field
 from torch import Tensor, nn
-from torch_geometric.nn import MessagePassing
 
 import tebench
 from tebench import Paths, Problem, Setup
-from tebench_baselines.parts.graphs import link_path_edges
 from tebench_baselines.parts.layers import demand_input, log_capacity, mlp
 from tebench_baselines.parts.policy_gradient import GaussianPolicy, PolicyOptions
 from tebench_baselines.teal.admm import refined
-
-
-class LinkPathSum(MessagePassing):
-    """Each link sums the embeddings of the paths on it, and each path those of its links.
-
-    ``edges`` passes a message along every hop. ``tree`` gets the same sums from the shared
-    kernels without listing the hops, which is faster and is what lets TEAL fit KDL.
-    """
-
-    def __init__(self, propagation: str) -> None:
-        super().__init__(aggr="sum", node_dim=-1)
-        self.propagation = propagation
-
-    def forward(self, problem: Problem, links: Tensor, paths: Tensor) -> tuple[Tensor, Tensor]:
-        """Links are ``[rows, E]`` and paths ``[rows, P, K]``, going in and coming out."""
-        if self.propagation == "tree":
-            return problem.link_sum(paths), problem.path_sum(links)
-        edges, slots = problem.derived(link_path_edges), paths.flatten(1)
-        to_links = self.propagate(edges.flip(0), x=(slots, links))
-        return to_links, self.propagate(edges, x=(links, slots)).view_as(paths)
+from tebench_baselines.teal.plain import plain_means
 
 
 def degree_scales(paths: Paths, device: torch.device) -> tuple[Tensor, Tensor]:
@@ -62,7 +41,6 @@ class Teal(GaussianPolicy):
     def __init__(self, options: Options, setup: Setup) -> None:
         super().__init__(options, setup)
         k, widths = setup.paths.k, range(1, options.layers + 1)
-        self.neighbours = LinkPathSum(options.propagation)
         self.before_propagation = nn.ModuleList(nn.Linear(width, width) for width in widths)
         self.within_pair = nn.ModuleList(nn.Linear(k * width, k * width) for width in widths)
         self.policy = mlp([k * (options.layers + 1), k], output_scale=0.1)
@@ -83,19 +61,24 @@ class Teal(GaussianPolicy):
         return splits
 
     def means(self, problem: Problem) -> Tensor:
-        """Embeddings are ``[B, width, E]`` for links and ``[B, width, P, K]`` for paths."""
-        link_scale, path_scale = problem.derived(degree_scales)
+        """`plain_means`, with its sums taken from the path tree, which lets TEAL fit KDL.
+
+        Embeddings are ``[B, width, E]`` for links and ``[B, width, P, K]`` for paths.
+        """
         # The network is linear, so without the logarithm a thin link would look merely narrow.
         link_input = log_capacity(problem, self.options.marks_failures)[:, None]
         demand = self.options.demand_scale * demand_input(problem)
         path_input = (demand[:, :, None] * problem.exists)[:, None]
+        if self.options.propagation == "edges":
+            return plain_means(self, problem, link_input, path_input)
+        link_scale, path_scale = problem.derived(degree_scales)
         links, paths = link_input, path_input
         for linear, within_pair in zip(self.before_propagation, self.within_pair, strict=True):
             links, paths = (
                 _over_width(linear, links) * link_scale,
                 _over_width(linear, paths) * path_scale,
             )
-            summed = self.neighbours(problem, links.flatten(0, 1), paths.flatten(0, 1))
+            summed = problem.link_sum(paths.flatten(0, 1)), problem.path_sum(links.flatten(0, 1))
             links = summed[0].reshape(links.shape) * link_scale
             mixed = within_pair(_by_pair(summed[1].reshape(paths.shape) * path_scale))
             paths = mixed.unflatten(2, (-1, problem.paths.k)).transpose(1, 2)

@@ -45,16 +45,16 @@ def of_grid(grid: Space) -> list[Candidate]:
     return [Candidate(tuple(map(Change, grid, values))) for values in product(*grid.values())]
 
 
-def of_space(space: Space, usual: Mapping[str, Any]) -> Iterator[Candidate]:
+def of_space(space: Space) -> Iterator[Candidate]:
     """The defaults, then each change of one option in the space's order, then of two, and so on.
 
-    A real number is a multiple of the default, unless it is the method's ``usual`` value.
+    A real number is a multiple of the default.
     """
 
     def change(option: str, value: Any) -> Change:
         default = space[option][0]
         scales = all(isinstance(number, float) and number > 0 for number in (value, default))
-        if scales and value != usual.get(option):
+        if scales:
             return Change(option, value / default, is_factor=True)
         return Change(option, value)
 

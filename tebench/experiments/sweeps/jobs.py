@@ -17,6 +17,7 @@ from tebench.errors import NotApplicable, TebenchError
 from tebench.experiments.sweeps import candidates
 from tebench.experiments.sweeps.candidates import Candidate, Space
 from tebench.experiments.sweeps.suite import Block, Suite, beside
+from tebench.methods.method import Options
 from tebench.methods.registry import NamedMethod
 from tebench.records.record import Heading, Record, Tuning
 from tebench.records.store import checkpoint_key, file_stem
@@ -24,6 +25,8 @@ from tebench.running.preparing import Run, prepare
 from tebench.running.spec import RunOptions, RunSpec
 from tebench.system.units import parse_bytes
 from tebench.training.optimiser import is_trainable
+
+SHORT_TRIAL_SHARE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,10 +75,13 @@ class Job:
 class Search:
     """``finals`` gives every seed's run with the settings of one of the ``trials``, by its place.
 
-    A run that is not searched for has no trials, and its finals are those of place 0.
+    A run that is not searched for has no trials, and its finals are those of place 0. Where the
+    trials are on another network, ``short_trials`` gives two on this one, for a place: the first
+    trial's settings, and that place's.
     """
 
     trials: Sequence[Job]
+    short_trials: Callable[[int], list[Job]]
     finals: Callable[[int], list[Job]]
     is_ranked: bool
 
@@ -120,8 +126,15 @@ class _Maker:
             tuning = Tuning(trials=len(tried), on=host.plain.heading.dataset, chosen=place + 1)
             return [own.job(seed, tried[place], grid, tuning=tuning) for seed in block.seeds]
 
+        @functools.cache
+        def short_trials(place: int) -> list[Job]:
+            if not place or host.plain.heading.task == own.plain.heading.task:
+                return []
+            short = own.shortened()
+            return [short.job(block.seeds[0], tried[at], trial=at + 1) for at in (0, place)]
+
         finals(0)  # It checks the seeds.
-        return Search(trials, finals, entry in block.ranked)
+        return Search(trials, short_trials, finals, entry in block.ranked)
 
     def _variants(
         self, block: Block, entry: str | DatasetSpec, spec: RunSpec
@@ -149,6 +162,16 @@ class _Variants(NamedTuple):
     defaults: dict[str, Any]
     space: Space
 
+    def shortened(self) -> "_Variants":
+        """An open-ended run gets the method's usual steps, and a share of any time budget."""
+        spec, heading = self.plain.spec, self.plain.heading
+        if not (spec.converge or spec.time_budget):
+            return self
+        budget = {"time_budget": spec.time_budget and SHORT_TRIAL_SHARE * spec.time_budget}
+        steps = min(heading.config["steps"], self.method.options(self.defaults).steps)
+        short = spec.but(settings=spec.settings | {"steps": steps}, **budget)
+        return self._replace(plain=replace(self.plain, spec=short, heading=heading.but(**budget)))
+
     def job(
         self, seed: int, candidate: Candidate | None = None, grid: Space | None = None, **role: Any
     ) -> Job:
@@ -172,12 +195,11 @@ class _Variants(NamedTuple):
 def _candidates(run: Run, host: _Variants, block: Block, grid: Space | None) -> list[Candidate]:
     if grid:
         return candidates.of_grid(grid)
-    if not (block.tuning and _learns(run)):
+    if not (block.tuning and _is_tunable(run, host.space)):
         return []
     if host.plain.refusal:
         raise TebenchError(f"Cannot tune on {run.dataset.name}: {host.plain.refusal}")
-    usual = {key: field.default for key, field in run.method.kind.Options.model_fields.items()}
-    found = list(islice(candidates.of_space(host.space, usual), block.tuning.trials))
+    found = list(islice(candidates.of_space(host.space), block.tuning.trials))
     if len(found) < block.tuning.trials:
         warnings.warn(
             f"{run.method.name} gets {len(found)} of {block.tuning.trials} trials: its "
@@ -187,11 +209,12 @@ def _candidates(run: Run, host: _Variants, block: Block, grid: Space | None) -> 
     return found
 
 
-def _learns(run: Run) -> bool:
+def _is_tunable(run: Run, space: Space) -> bool:
+    """If it trains; or if it has no weights, and a space of options that are its own."""
     try:
         with torch.random.fork_rng(devices=[]):
-            return bool(run.options.steps) and is_trainable(
-                run.method.kind(run.options, run.feed.setup)
-            )
+            if is_trainable(run.method.kind(run.options, run.feed.setup)):
+                return bool(run.options.steps)
     except Exception:  # Its runs will fail too, and their records will say why.
         return False
+    return bool(space) and not space.keys() & Options.model_fields

@@ -1,7 +1,7 @@
 """Runs what a suite still lacks, and stores each record as it arrives."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -51,10 +51,19 @@ class Sweep:
         """Each job, and whether it can start. Until a choice is made, the first trial stands in."""
         for search in self.searches:
             yield from ((trial, True) for trial in search.trials)
-            losses = [r.validation_loss for r in map(self.record_of, search.trials) if r]
-            is_decided = len(losses) == len(search.trials)
-            chosen = losses.index(min(losses)) if losses and is_decided else 0
-            yield from ((final, is_decided) for final in search.finals(chosen))
+            chosen = self._best(search.trials)
+            if short := search.short_trials(chosen or 0):
+                yield from ((trial, True) for trial in short)
+                winner = self._best(short)
+                chosen = winner and chosen
+            yield from ((final, chosen is not None) for final in search.finals(chosen or 0))
+
+    def _best(self, trials: Sequence[Job]) -> int | None:
+        """Its place, once all have run. The first wins a tie."""
+        losses = [record.validation_loss for record in map(self.record_of, trials) if record]
+        if len(losses) < len(trials):
+            return None
+        return min(range(len(losses)), key=losses.__getitem__, default=0)
 
     @property
     def jobs(self) -> list[Job]:
@@ -147,8 +156,9 @@ class Sweep:
         """A final run that repeats its trial's training takes it from the trial's checkpoint."""
         in_use, spent = {job.checkpoint_name for job in self.pending}, set[str]()
         for search in self.searches:
-            kept = spent if all(map(self.record_of, search.trials)) else in_use
-            kept.update(trial.checkpoint_name for trial in search.trials)
+            trials = [*search.trials, *search.short_trials(self._best(search.trials) or 0)]
+            kept = spent if all(map(self.record_of, trials)) else in_use
+            kept.update(trial.checkpoint_name for trial in trials)
         for name in spent - in_use:
             checkpoint_of(name, self.folder).unlink(missing_ok=True)
 

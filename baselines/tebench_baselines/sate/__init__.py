@@ -1,6 +1,6 @@
 """SaTE (SIGCOMM 2025): attention over the topology, then from links and pairs to paths."""
 
-from typing import Any, ClassVar, Self, cast
+from typing import Any, ClassVar, Literal, Self, cast
 
 import torch
 from pydantic import Field, model_validator
@@ -14,6 +14,7 @@ from tebench_baselines.parts.graphs import batched_topology, bucket_paths
 from tebench_baselines.parts.layers import demand_input, log_capacity, mlp, relative_capacity
 from tebench_baselines.parts.memory import in_groups, kept_on_topology, pair_blocks
 from tebench_baselines.parts.policy_gradient import GaussianPolicy, PolicyOptions
+from tebench_baselines.sate.plain import plain_means
 
 HOPS_A_STEP = 250_000
 
@@ -35,6 +36,7 @@ class Sate(GaussianPolicy):
         heads: int = Field(4, ge=1)
         edge_features: bool = True
         mixes_paths: bool = True
+        propagation: Literal["tree", "edges"] = "tree"
 
         @model_validator(mode="after")
         def _heads_divide_width(self) -> Self:
@@ -75,10 +77,13 @@ class Sate(GaussianPolicy):
         return super().search_space(setup) | {"width": [128, 64, 32], "heads": [4, 2, 1]}
 
     def means(self, problem: Problem) -> Tensor:
-        """The decoder reads (a path's embedding, that plus its pair's message).
+        """`plain_means`, with no vector for each hop.
 
-        Its first layer is linear, so the path's part is applied once for a topology.
+        The decoder reads (a path's embedding, that plus its pair's message). Its first layer is
+        linear, so the path's part is applied once for a topology.
         """
+        if self.options.propagation == "edges":
+            return plain_means(self, problem)
         of_paths = kept_on_topology(self, problem, lambda: self.embed_paths(problem))
         demand, width = demand_input(problem).log1p()[:, :, None], self.options.width
         first, rest, logits = self._first_layer, self.decoder[1:], []
