@@ -18,6 +18,8 @@ from tebench_baselines.parts.memory import in_groups, kept_on_topology, pair_blo
 from tebench_baselines.parts.path_update import refine
 
 HOPS_A_STEP = 250_000
+SWINGING_PATHS = 5_000_000
+"""From this size on, as on ASN, validation swings at the higher rate."""
 
 
 def first_tokens(paths: Paths, device: torch.device) -> Tensor:
@@ -69,7 +71,8 @@ class Harp(tebench.Method):
         by_size = super().defaults(setup)
         if not by_size:
             return {}
-        schedule = {"steps": 200, "batch_size": 2, "learning_rate": 0.03, "validations": 4}
+        rate = 0.03 if setup.paths.path_count < SWINGING_PATHS else 0.01
+        schedule = {"steps": 200, "batch_size": 2, "learning_rate": rate, "validations": 4}
         return by_size | schedule | in_groups(setup.paths.hop_count, HOPS_A_STEP)
 
     @classmethod
