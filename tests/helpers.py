@@ -1,6 +1,7 @@
 """Small networks and independent references that the tests share."""
 
 import json
+import shutil
 from pathlib import Path
 from typing import NamedTuple
 
@@ -38,6 +39,11 @@ def write(name, content, encoding="utf-8"):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
     return path
+
+
+def in_case(number, kind="files"):
+    """Copy a case's files to the working folder."""
+    shutil.copytree(next(CASES.glob(f"{kind}/{number:02}-*")), ".", dirs_exist_ok=True)
 
 
 def random_topology(seed, nodes=8, density=0.35):

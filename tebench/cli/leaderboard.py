@@ -70,6 +70,7 @@ def leaderboard(
     from tebench.records.profiles import load_profiles
     from tebench.records.rankings import load_ranked
     from tebench.records.store import load_all, published_or
+    from tebench.system.overwriting import replaceable
     from tebench.system.storage import write_atomically
 
     if (name := (view or "").lower()) in FIGURES and not (out or style):
@@ -89,7 +90,7 @@ def leaderboard(
     if shown.style == PICTURE:
         shown.draw(board, out)
     else:
-        write_atomically(out, shown.text(board, shared.output()))
+        write_atomically(replaceable(out), shown.text(board, shared.output()))
     shared.tell(f"Wrote {out}, from {len(records)} records.")
 
 

@@ -13,6 +13,7 @@ from tebench.cli.options import with_options
 from tebench.cli.shared import tell
 from tebench.errors import TebenchError
 from tebench.system.interrupts import listening_for_interrupts
+from tebench.system.overwriting import FILES_READ
 
 
 class _BareFlags:
@@ -70,12 +71,18 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
+    FILES_READ.clear()
     with warnings.catch_warnings(), listening_for_interrupts():
         warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {message}", "yellow")
         try:
             app(arguments, prog_name="tebench", obj=arguments)
         except TebenchError as error:
             tell(f"Error: {error}", "red")
+            sys.exit(2)
+        except OSError as error:
+            if not error.filename:
+                raise
+            tell(f"Error: {error.filename}: {error.strerror}. Check the path.", "red")
             sys.exit(2)
         except MemoryError:
             tell("Error: out of memory. Use a smaller network or fewer snapshots.", "red")

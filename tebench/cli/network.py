@@ -15,6 +15,8 @@ def paths(
     """Find the candidate paths, cache them and count them."""
     from tebench.data.reports import path_report
 
+    if dataset.both_ways is None and dataset.path_set != "balanced":
+        dataset = dataset.but(both_ways=False)  # No other paths depend on the demand.
     with shared.working():
         report = path_report(lambda: shared.load(dataset))
     line = "{nodes:,} nodes, {links:,} links, {pairs:,} pairs, {paths:,} paths, {hops:,} hops"

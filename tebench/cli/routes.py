@@ -9,8 +9,8 @@ import typer
 from tebench.cli import shared
 from tebench.cli.options import Only
 from tebench.data.spec import DatasetSpec
-from tebench.errors import TebenchError
 from tebench.running.spec import RunSpec
+from tebench.system.overwriting import replaceable
 
 if TYPE_CHECKING:
     from tebench.data.dataset import Dataset
@@ -50,17 +50,13 @@ def route(
 ) -> None:
     """Route one demand matrix, by default with the solver, and say how near optimal that is."""
     from tebench.formats.routes_writer import write_routes
-    from tebench.planning import routing, what_if
+    from tebench.planning import what_if
     from tebench.planning.request import RouteRequest, require_mlu
 
-    _check_outputs(
-        out, plot, inputs=(Path(files.topo), files.traffic, files.paths, spec.from_model)
-    )
     request = RouteRequest(spec, optimum, bool(files.path_set or files.k), buckets)
     with shared.working(bars=False):
-        dataset = shared.load(files)
-        time = routing.chosen_snapshot(dataset, snapshot)
-        dataset = what_if.with_named_failures(dataset, time, fail or [])
+        dataset = shared.load(files, for_routing=not (spec.method or spec.from_model))
+        dataset, time = _task(dataset, snapshot, fail, out, plot)
         result = request.route(dataset, time)
     more: dict[str, object] = {"method": result.by}
     if out:
@@ -85,26 +81,34 @@ def score(
     """Score split ratios that any program made."""
     from tebench.formats.fields import chosen_columns
     from tebench.formats.text import Reading
-    from tebench.planning import routing, what_if
+    from tebench.planning.by_file import score_routes
 
-    _check_outputs(None, plot, inputs=())
     with shared.working(bars=False):
-        dataset = shared.load(files)
-        time = routing.chosen_snapshot(dataset, snapshot)
-        dataset = what_if.with_named_failures(dataset, time, fail or [])
+        dataset, time = _task(shared.load(files, for_routing=True), snapshot, fail, None, plot)
         reading = Reading(columns=chosen_columns(files.columns))
-        result = routing.score_routes(dataset, time, routes, reading)
+        result = score_routes(dataset, time, routes, reading)
     shared.tell_notes(reading.notes)
     _show(dataset, result, plot, as_json)
 
 
-def _check_outputs(out: Path | None, plot: Path | None, inputs: tuple[Path | None, ...]) -> None:
+def _task(
+    dataset: "Dataset",
+    snapshot: int | None,
+    fail: list[str] | None,
+    out: Path | None,
+    plot: Path | None,
+) -> tuple["Dataset", int]:
+    """The dataset with its failures, and the snapshot to route. A bad output is refused first."""
+    from tebench.planning import routing, what_if
+
     if plot:
         from tebench.system.figures import check_format
 
-        check_format(plot)
-    if out and out.resolve() in [path.resolve() for path in inputs if path]:
-        raise TebenchError(f"--out {out} would overwrite one of the inputs. Choose another name.")
+        check_format(replaceable(plot))
+    if out:
+        replaceable(out)
+    time = routing.chosen_snapshot(dataset.with_known_scale(), snapshot)
+    return what_if.with_named_failures(dataset, time, fail or []), time
 
 
 def _show(

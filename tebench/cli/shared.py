@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from rich.console import Console
 
-from tebench.data.spec import DatasetSpec
+from tebench.data.spec import DatasetOptions, DatasetSpec
 from tebench.system import progress
+from tebench.system.terminal import PlainConsole
 
 if TYPE_CHECKING:
     from tebench.data.dataset import Dataset
@@ -20,13 +21,13 @@ INTERRUPTED = 130
 
 
 def output() -> Console:
-    """Standard output. Names from users' files are never read as markup."""
+    """Standard output."""
     width = None if sys.stdout.isatty() else 160
-    return Console(markup=False, highlight=False, emoji=False, width=width)
+    return PlainConsole(width=width)
 
 
 def tell(message: str, style: str | None = None) -> None:
-    progress.console.print(message, style=style, soft_wrap=True, emoji=False)
+    progress.console.print(message, style=style, soft_wrap=True)
 
 
 @contextmanager
@@ -36,10 +37,12 @@ def working(bars: bool = True) -> Iterator[None]:
         yield
 
 
-def load(spec: DatasetSpec) -> "Dataset":
-    from tebench.data.loading import load_dataset
+def load(spec: DatasetSpec, for_routing: bool = False) -> "Dataset":
+    from tebench.data.loading import load_with
 
-    dataset = load_dataset(**dict(spec))
+    dataset = load_with(
+        spec.topo, DatasetOptions.of(**spec.stated(DatasetOptions)), None, for_routing
+    )
     tell_notes(dataset.notes)
     return dataset
 

@@ -6,7 +6,7 @@ from importlib import resources
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, PositiveFloat, ValidationError, model_validator
 
 from tebench.errors import describe_invalid
 from tebench.formats.options import GraphOptions, TrafficOptions
@@ -29,7 +29,7 @@ class GraphSection(GraphOptions):
     file: str | None = None
     embedded: str | None = None
     capacities: Literal["measured", "assigned"] = "measured"
-    equal_capacity: float | None = Field(None, gt=0)
+    equal_capacity: PositiveFloat | str | None = None
     generator: Literal["long-haul", "near-regular"] | None = None
     nodes: int | None = Field(None, ge=4, le=5000)
     links: int | None = Field(None, ge=8)

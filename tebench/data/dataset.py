@@ -86,6 +86,7 @@ class Dataset:
         objective: what a routing is scored by. It is no part of the fingerprint.
         has_usual_paths: False if the user, a card or a folder chose the paths.
         spec: the keywords that load it again, with each file by its name alone.
+        scale_doubt: why the demands cannot be set against the capacities, if they cannot.
     """
 
     name: str
@@ -99,6 +100,17 @@ class Dataset:
     objective: Objective = MLU
     has_usual_paths: bool = True
     spec: dict[str, Any] = field(default_factory=dict)
+    scale_doubt: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.objective.depends_on_load:
+            self.with_known_scale()
+
+    def with_known_scale(self) -> "Dataset":
+        """For whatever depends on the scale, as normalized MLU does not."""
+        if self.scale_doubt:
+            raise TebenchError(self.scale_doubt)
+        return self
 
     def __len__(self) -> int:
         return len(self.traffic)

@@ -5,21 +5,26 @@ import os
 import threading
 import time
 import zipfile
+from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pooch
 from filelock import FileLock
+from urllib3 import Retry
+from urllib3.exceptions import InvalidHeader
 
 from tebench.data.cards import Card, Download
 from tebench.errors import TebenchError
 from tebench.formats.limits import MOST_FILE_BYTES
 from tebench.formats.text import FileError
+from tebench.system.overwriting import note_read
 from tebench.system.progress import tracked
 from tebench.system.storage import atomic_path, cache_folder, cache_root, digest, write_atomically
 
 CONNECT_SECONDS = 4
-READ_SECONDS = 8
+READ_SECONDS = 60
+LONGEST_PAUSE = 120
 RETRY_PAUSES = (0.5, 2.0)
 PASSING_STATUSES = (408, 429, 500, 502, 503, 504)
 
@@ -55,7 +60,7 @@ def unpacked(archive: Path, names: list[str]) -> dict[str, Path]:
     """These members of a zip archive, written afresh to the cache."""
     files = {}
     try:
-        with zipfile.ZipFile(archive) as members:
+        with zipfile.ZipFile(note_read(archive)) as members:
             for name in names:
                 if members.getinfo(name).file_size > MOST_FILE_BYTES:
                     raise FileError(archive / name, "larger than the limit for a file. Split it.")
@@ -93,6 +98,7 @@ def _fetch(card: Card, name: str) -> Path:
 class _Failure(NamedTuple):
     cause: str
     may_pass: bool
+    retry_after: float = 0
 
 
 def _download_with_retries(url: str, destination: Path, checksum: str) -> str | None:
@@ -102,9 +108,9 @@ def _download_with_retries(url: str, destination: Path, checksum: str) -> str | 
         if not failure and matches(destination, checksum):
             return None
         failure = failure or _Failure("the download is cut short or altered (wrong checksum)", True)
-        if pause is None or not failure.may_pass:
+        if pause is None or not failure.may_pass or failure.retry_after > LONGEST_PAUSE:
             break
-        time.sleep(pause)
+        time.sleep(max(pause, failure.retry_after))
     return failure.cause if failure else None
 
 
@@ -116,10 +122,12 @@ def _download(url: str, destination: Path) -> _Failure | None:
         try:
             pooch.HTTPDownloader(timeout=(CONNECT_SECONDS, READ_SECONDS))(url, stream, None)
         except Exception as error:  # requests and urllib3 share no base class.
-            status = getattr(getattr(error, "response", None), "status_code", None)
+            response = getattr(error, "response", None)
+            status, wait = getattr(response, "status_code", None), _asked_pause(response)
             cause = f"HTTP status {status}" if status else type(error).__name__
             may_pass = status in PASSING_STATUSES if status else "Timeout" not in cause
-            failures.append(_Failure(f"the download failed ({cause})", may_pass))
+            cause += f"; the server asks to wait {wait:.0f} s" * (wait > LONGEST_PAUSE)
+            failures.append(_Failure(f"the download failed ({cause})", may_pass, wait))
 
     # Name look-ups obey no timeout, and each of a host's addresses gets its own; so the wait for
     # the first byte is bounded from outside.
@@ -131,6 +139,12 @@ def _download(url: str, destination: Path) -> _Failure | None:
             return _Failure(f"no answer in {READ_SECONDS} s", False)
         worker.join()
     return failures[0] if failures else None
+
+
+def _asked_pause(response: Any) -> float:
+    with suppress(AttributeError, InvalidHeader):
+        return Retry().get_retry_after(response) or 0
+    return 0
 
 
 def _unavailable(

@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from tebench.formats.graph import Link, Node, build_topology
-from tebench.formats.node_link import demands_in
+from tebench.formats.node_link import demands_under, read_demands
 from tebench.formats.text import Reading
+from tebench.formats.units import in_bits
 from tebench.network.topology import Topology
 
 CAPACITY = 10_000.0
@@ -39,11 +40,14 @@ def traffic_kind(has_matrix: bool) -> str:
     return "generated (around its published matrix)" if has_matrix else "generated (gravity)"
 
 
-def read_topohub(key: str) -> tuple[Topology, np.ndarray | None]:
+def read_topohub(key: str, reading: Reading | None = None) -> tuple[Topology, np.ndarray | None]:
     """The graph, with equal capacities, and its ``[N, N]`` demand matrix if it has one."""
     content = json.loads(_files()[key].read_text(encoding="utf-8"))
-    nodes = [Node(node["id"], node.get("name")) for node in content["nodes"]]
-    links = [Link(edge["source"], edge["target"], CAPACITY) for edge in content["edges"]]
-    topology = build_topology(Path(key), nodes, links, Reading(), directed=False)
-    matrices = demands_in(Path(key), content, topology, Reading())
-    return topology, None if matrices is None else matrices[0]
+    nodes = [Node(str(node["id"]), node.get("name") or "") for node in content["nodes"]]
+    reading = reading or Reading()
+    (capacity,) = in_bits("capacity", Path(key), np.array([CAPACITY]), "", reading)
+    links = [Link(str(edge["source"]), str(edge["target"]), capacity) for edge in content["edges"]]
+    topology = build_topology(Path(key), nodes, links, Reading(stated=reading.stated), False)
+    demands = demands_under(content) or None
+    matrix = demands and read_demands(Path(key), demands, topology, Reading())[0]
+    return topology, matrix if matrix is not None and matrix.any() else None

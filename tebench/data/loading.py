@@ -32,10 +32,11 @@ from tebench.data.traffic import (
 from tebench.errors import TebenchError, unknown_name
 from tebench.formats import formats
 from tebench.formats.fields import chosen_columns, require_chosen_columns
-from tebench.formats.matrices import in_the_capacities_unit
 from tebench.formats.node_link import from_networkx
 from tebench.formats.options import ReadingOptions
+from tebench.formats.quantities import rates
 from tebench.formats.text import FileError, Reading
+from tebench.formats.units import bits_in, in_bits
 from tebench.network.finding import PATH_SETS, path_set_name
 from tebench.system.specs import keywords_of
 
@@ -66,25 +67,36 @@ def load_dataset(
     """
     file = Path("matrices") if isinstance(traffic, np.ndarray) else traffic
     options = DatasetOptions.of(traffic=file, paths=paths, **keywords)
+    return load_with(topo, options, traffic if isinstance(traffic, np.ndarray) else None)
+
+
+def load_with(
+    topo: "FilePath | nx.Graph",
+    options: DatasetOptions,
+    array: np.ndarray | None = None,
+    for_routing: bool = False,
+) -> Dataset:
+    """An ``array`` stands for ``options.traffic``. `assemble` describes ``for_routing``."""
+    for unit in filter(None, (options.capacity_unit, options.demand_unit)):
+        bits_in(unit)
     if isinstance(topo, str) and (named := _CHOICES.fullmatch(topo)) and not os.path.exists(topo):
         implied: dict[str, Any] = named.groupdict() | {"both_ways": named["both_ways"] and False}
         topo = implied.pop("topo")
         options = DatasetOptions.of(**implied | options.stated())
     reading = Reading(options, chosen_columns(options.columns))
     if isinstance(topo, str) and topo.lower().startswith(DYNAMIC_PREFIX):
-        source = find_source(topo[len(DYNAMIC_PREFIX) :], reading)
+        source = find_source(topo[len(DYNAMIC_PREFIX) :], reading, options)
         source = replace(source, name=DYNAMIC_PREFIX + source.name, cluster_count=CLUSTERS)
     else:
-        source = find_source(topo, reading)
-    if source.clusters and options.stated().keys() & {"traffic", "paths", "k", "path_set"}:
-        raise TebenchError(f"{source.name} brings its own traffic and pairs. Give --topo alone.")
+        source = find_source(topo, reading, options)
+    if source.layouts and options.traffic:
+        raise TebenchError(f"{source.name} brings its own traffic and pairs. Leave out --traffic.")
     files = {key: v.resolve().name for key, v in options if isinstance(v, Path)}
     spec = {"topo": source.name, **options.stated(), **files}
-    if traffic is not None:
-        reading.lists_fields, reading.first_test = True, None
-        matrices = formats.read_traffic(traffic, source.topology, reading)
-        if not isinstance(traffic, np.ndarray):
-            matrices = in_the_capacities_unit(matrices, source.topology, reading)
+    if options.traffic:
+        reading.start_traffic_again(options)
+        given = options.traffic if array is None else array
+        matrices = formats.read_traffic(given, source.topology, reading)
         source = replace(source, traffic=StoredTraffic(matrices), traffic_kind="user's")
         source = replace(
             source, name=f"{source.name}+{spec['traffic']}", first_test=reading.first_test
@@ -98,7 +110,7 @@ def load_dataset(
     if options.load and options.load != source.load:
         source = replace(source, name=f"{source.name}+load{options.load:.12g}", load=options.load)
     source = replace(source, objective=options.objective or source.objective)
-    return replace(assemble(source, reading), spec=spec)
+    return replace(assemble(source, reading, for_routing), spec=spec)
 
 
 def _with_paths(
@@ -111,7 +123,7 @@ def _with_paths(
     if path_set and (path_set_name(path_set) != source.path_set or source.tunnels):
         chosen = path_set_name(path_set)
         source = replace(source, name=f"{source.name}+{chosen}", tunnels=None, path_set=chosen)
-    if k and (k != source.k or source.tunnels):
+    if k and (k != source.k or (source.tunnels and not source.layouts)):
         source = replace(source, name=f"{source.name}+k{k}", tunnels=None, k=k)
     return source
 
@@ -129,15 +141,14 @@ def _in_its_directions(source: Source, reading: Reading) -> Source:
     if reading.options.both_ways:
         return replace(source, traffic=StoredTraffic(sent_both_ways(source.traffic.matrices)))
     if once and reading.options.both_ways is None and reading.demands_may_be_undirected:
-        reading.note(
-            "The demands list each pair in one direction only, and are routed that way. If each "
-            "stands for both directions, as is usual in SNDlib, add --both-ways; --one-way "
-            "silences this note."
+        raise TebenchError(
+            "The demands list each pair in one direction only. If each stands for both "
+            "directions, as is usual in SNDlib, add --both-ways. If not, add --one-way."
         )
     return source
 
 
-def find_source(topo: "FilePath | nx.Graph", reading: Reading) -> Source:
+def find_source(topo: "FilePath | nx.Graph", reading: Reading, options: DatasetOptions) -> Source:
     """A dataset's name wins over a file of the same name; write ``./name`` for the file."""
     if isinstance(topo, nx.Graph):
         return Source(topo.name or "graph", from_networkx(topo, reading))
@@ -158,7 +169,7 @@ def find_source(topo: "FilePath | nx.Graph", reading: Reading) -> Source:
     if path.suffix.lower() == ".toml":
         return _from_card(read_card(path), path.parent, reading)
     if path.is_dir() or is_manifest(path):
-        return read_project(path, reading)
+        return read_project(path, reading, options.k)
     topology, matrices = formats.read_network(path, reading)
     return Source(path.name, topology, None if matrices is None else StoredTraffic(matrices))
 
@@ -174,7 +185,7 @@ def _from_built_in_card(card: Card, reading: Reading) -> Source:
 
 
 def _from_topohub(key: str, reading: Reading) -> Source:
-    (topology, matrix), name = embedded.read_topohub(key), key
+    (topology, matrix), name = embedded.read_topohub(key, reading), key
     if matrix is not None and lists_pairs_once(matrix):
         if reading.options.both_ways is False:
             name += "+one-way"
@@ -199,12 +210,17 @@ def _from_card(card: Card, folder: Path, reading: Reading) -> Source:
     elif graph.embedded:
         if not (key := embedded.find_key(graph.embedded)):
             raise unknown_name("embedded graph", graph.embedded, embedded.topohub_keys())
-        topology = embedded.read_topohub(key)[0]
+        topology = embedded.read_topohub(key, reading)[0]
     else:
         assert graph.generator and graph.nodes and graph.links
         topology = GENERATORS[graph.generator](graph.nodes, graph.links, card.seed)
+        capacity = in_bits("capacity", Path(card.name), topology.capacity, "", reading)
+        topology = replace(topology, capacity=capacity, in_bits=bool(reading.stated))
     if graph.equal_capacity:
-        topology = replace(topology, capacity=graph.equal_capacity * (topology.capacity > 0))
+        reading.stated, reading.bare = {}, {}
+        size = rates("capacity", Path(card.name), [graph.equal_capacity], [0], reading)
+        capacity, is_stated = size * (topology.capacity > 0), bool(reading.stated)
+        topology = replace(topology, capacity=capacity, in_bits=is_stated, parallel={})
     if graph.names:
         if len(set(graph.names)) != topology.node_count or len(graph.names) != topology.node_count:
             raise TebenchError(f"The card {card.name} needs {topology.node_count} different names.")
@@ -218,6 +234,9 @@ def _from_card(card: Card, folder: Path, reading: Reading) -> Source:
             formats.read_traffic(files[name], topology, reading) for name in card.traffic.files
         ]
         traffic = StoredTraffic(np.concatenate(parts) * card.traffic.scale)
+        if "scale" in card.traffic.model_fields_set:  # It brings them to the capacities' unit.
+            reading.bare.pop("demand", None)
+            reading.stated.pop("demand", None)
     elif card.traffic.model == "regional":
         traffic = RegionalTraffic(topology, length, card.seed)
     elif card.traffic.model == "skewed-bursty":

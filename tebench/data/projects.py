@@ -2,23 +2,23 @@
 
 import functools
 import os
+import re
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from tebench.data.dataset import Cluster
 from tebench.data.dynamic import row_at
-from tebench.data.sources import Source
+from tebench.data.sources import Layout, Source
 from tebench.data.traffic import StoredTraffic
 from tebench.formats import formats
-from tebench.formats.graph import NodeFinder
 from tebench.formats.limits import MOST_NODES
-from tebench.formats.matrices import check_demands, empty_matrices
-from tebench.formats.pickles import read_pickled_array
+from tebench.formats.matrices import checked_demands, empty_matrices
+from tebench.formats.names import NodeFinder
+from tebench.formats.pickles import read_pickle
 from tebench.formats.text import FileError, Reading, content_lines, read_text, shown
-from tebench.network.finding import cached_paths
 from tebench.network.topology import Topology
 
 HARP_FOLDERS = ("topologies", "pairs", "traffic_matrices")
@@ -28,15 +28,15 @@ def is_manifest(path: Path) -> bool:
     return path.name.lower().endswith("manifest.txt") or path.resolve().parent.name == "manifest"
 
 
-def read_project(path: Path, reading: Reading) -> Source:
+def read_project(path: Path, reading: Reading, k: int | None) -> Source:
     if path.is_file():
-        return _read_harp(path, reading)
+        return _read_harp(path, reading, k)
     manifests = sorted({*path.glob("*manifest.txt"), *path.glob("manifest/*.txt")})
     if len(manifests) > 1:
         raise FileError(
             path, f"holds {len(manifests)} manifests. Name one, as in --topo {manifests[0]}"
         )
-    return _read_harp(manifests[0], reading) if manifests else _read_figret(path, reading)
+    return _read_harp(manifests[0], reading, k) if manifests else _read_figret(path, reading)
 
 
 def _read_figret(folder: Path, reading: Reading) -> Source:
@@ -74,9 +74,11 @@ class _Snapshot(NamedTuple):
     demands: np.ndarray
 
 
-def _read_harp(manifest: Path, reading: Reading) -> Source:
+def _read_harp(manifest: Path, reading: Reading, k: int | None) -> Source:
     name = manifest.stem.removesuffix("manifest").rstrip("_-") or manifest.resolve().parent.name
-    snapshots = _manifest_snapshots(manifest, name, reading)
+    here = manifest.resolve().parent
+    root = here.parent if here.name == "manifest" else here
+    snapshots = _manifest_snapshots(manifest, root, name, reading)
     mentioned = (ends for s in snapshots for listed in (s.capacities, s.pairs) for ends in listed)
     nodes = list(dict.fromkeys(node for ends in mentioned for node in ends))
     if all(node.isdecimal() and len(node) < 19 for node in nodes):
@@ -87,50 +89,50 @@ def _read_harp(manifest: Path, reading: Reading) -> Source:
     matrices = empty_matrices(manifest, len(snapshots), len(nodes))
     for matrix, snapshot in zip(matrices, snapshots, strict=True):
         np.add.at(matrix, _ends(snapshot.pairs, index), snapshot.demands)
-    clusters: list[Cluster] = []
+    layouts: list[Layout] = []
     for _, group in groupby(snapshots, key=lambda s: (set(s.capacities), set(s.pairs))):
-        start = clusters[-1].times.stop if clusters else 0
-        clusters.append(_cluster(manifest, list(group), start, index))
-    return Source(
-        name, clusters[0].paths.topology, StoredTraffic(matrices), clusters=tuple(clusters)
-    )
+        start = layouts[-1].times.stop if layouts else 0
+        layouts.append(_layout(list(group), start, index, "capacity" in reading.stated))
+    own = re.compile(rf"{re.escape(name)}_(\d+)_paths_dict_cluster_\d+\.pkl")
+    saved = {file: own.fullmatch(file.name) for file in root.glob("topologies/paths_dict/*")}
+    files = sorted(file for file, match in saved.items() if match and k in (None, int(match[1])))
+    tunnels = files[0] if len(files) == len(layouts) == 1 else None
+    if any(saved.values()):
+        why = "none is used: it takes one graph, and one file for the --k that is asked for"
+        reading.note(
+            f"Of the files in paths_dict, {f'{tunnels.name} is used' if tunnels else why}."
+        )
+    source = Source(name, layouts[0].topology, StoredTraffic(matrices), layouts=tuple(layouts))
+    return replace(source, tunnels=tunnels, k=k if tunnels and k else source.k)
 
 
 def _ends(pairs: list[tuple[str, str]], index: dict[str, int]) -> tuple[list[int], list[int]]:
     return [index[source] for source, _ in pairs], [index[target] for _, target in pairs]
 
 
-def _cluster(
-    manifest: Path, snapshots: list[_Snapshot], start: int, index: dict[str, int]
-) -> Cluster:
-    """Paths cover every link that is ever up in the cluster."""
+def _layout(snapshots: list[_Snapshot], start: int, index: dict[str, int], in_bits: bool) -> Layout:
+    """Its paths will cover every link that is ever up in it."""
     links = sorted(snapshots[0].capacities, key=lambda ends: (index[ends[0]], index[ends[1]]))
     capacities = np.array([[snapshot.capacities[link] for link in links] for snapshot in snapshots])
-    ends = zip(*_ends(links, index), strict=True)
-    topology = Topology.from_links(
-        list(index), dict(zip(ends, capacities.max(axis=0), strict=True))
-    )
-    paths, listed = cached_paths(topology), np.zeros((len(index), len(index)), bool)
+    widest = zip(zip(*_ends(links, index), strict=True), capacities.max(axis=0), strict=True)
+    topology = replace(Topology.from_links(list(index), dict(widest)), in_bits=in_bits)
+    listed = np.zeros((len(index), len(index)), bool)
     listed[_ends(snapshots[0].pairs, index)] = True
-    if not listed[paths.source, paths.target].any():
-        raise FileError(manifest, f"no pair of snapshot {start} is connected in its topology.")
     times = range(start, start + len(snapshots))
-    return Cluster(
-        times,
-        paths.subset(listed[paths.source, paths.target]),
-        functools.partial(row_at, capacities, start),
-    )
+    return Layout(times, topology, listed, functools.partial(row_at, capacities, start))
 
 
-def _manifest_snapshots(manifest: Path, name: str, reading: Reading) -> list[_Snapshot]:
+def _manifest_snapshots(manifest: Path, root: Path, name: str, reading: Reading) -> list[_Snapshot]:
     here = manifest.resolve().parent
-    root = here.parent if here.name == "manifest" else here
 
     @functools.cache
     def network(
         graph_file: Path, pairs_file: Path
     ) -> tuple[dict[tuple[str, str], float], list[tuple[str, str]]]:
-        topology, pairs = formats.read_topology(graph_file, reading), read_pickled_array(pairs_file)
+        topology, pairs = (
+            formats.read_topology(graph_file, reading),
+            np.array(read_pickle(pairs_file), object),
+        )
         if pairs.ndim != 2 or pairs.shape[1] != 2:
             raise FileError(pairs_file, f"the pairs have the shape {pairs.shape}, not (pairs, 2).")
         finder, names = NodeFinder(topology, pairs_file), topology.nodes
@@ -159,7 +161,7 @@ def _manifest_snapshots(manifest: Path, name: str, reading: Reading) -> list[_Sn
             locate(*item, line) for item in zip(HARP_FOLDERS, files, strict=True)
         )
         capacities, pairs = network(graph_file, pairs_file)
-        demands = check_demands(demand_file, read_pickled_array(demand_file)).ravel()
+        demands = checked_demands(demand_file, read_pickle(demand_file), reading).ravel()
         if len(demands) != len(pairs):
             raise FileError(
                 manifest, f"{files[2]} has {len(demands)} demands for {len(pairs)} pairs.", line

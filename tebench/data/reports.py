@@ -66,6 +66,7 @@ def path_report(load: Callable[[], Dataset]) -> dict[str, Any]:
 
 def optimum_report(dataset: Dataset, span: str, solver: str, all_paths: bool) -> dict[str, Any]:
     """Bounds for the snapshots in ``span`` that have demand, and a count of those that do not."""
+    dataset = dataset.with_known_scale()
     times, objective = np.asarray(_snapshots_in(span, dataset)), dataset.objective
     start = time.perf_counter()
     found = optima(dataset, times, solver=solver_name(solver), all_paths=all_paths)

@@ -1,13 +1,25 @@
 """What a card, a file or a folder provides, before the paths are found."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from tebench.data.cards import SplitSection
-from tebench.data.dataset import Cluster
 from tebench.data.traffic import Traffic
 from tebench.network.finding import DEFAULT_K, SHORTEST
 from tebench.network.topology import Topology
+
+
+class Layout(NamedTuple):
+    """A cluster that has no paths yet. ``pairs`` ``[N, N]`` marks those that need some."""
+
+    times: range
+    topology: Topology
+    pairs: np.ndarray | None = None
+    capacity_at: Callable[[int], np.ndarray] | None = None
 
 
 @dataclass(frozen=True)
@@ -16,7 +28,7 @@ class Source:
 
     Attributes:
         first_test: where the source itself starts its test set.
-        clusters: ready-made clusters, from a source whose graph changes.
+        layouts: from a source that lists its own pairs, or whose graph changes.
         cluster_count: asks for the dynamic recipe, with this many clusters.
     """
 
@@ -33,5 +45,5 @@ class Source:
     split: SplitSection = field(default_factory=SplitSection)
     first_test: int | None = None
     seed: int = 0
-    clusters: tuple[Cluster, ...] = ()
+    layouts: tuple[Layout, ...] = ()
     cluster_count: int | None = None

@@ -10,48 +10,47 @@ from numpy.lib import format as npy
 
 from tebench.errors import TebenchError
 from tebench.formats.limits import MOST_DEMANDS
-from tebench.formats.matrices import as_matrices, holds_matrices
+from tebench.formats.matrices import as_matrices, holds_matrices, senders
 from tebench.formats.order import in_time_order, is_about_the_graph, note_order, series_of
 from tebench.formats.text import FileError, Reading, shown
+from tebench.network.topology import Topology
+from tebench.system.overwriting import note_read
 
 USUAL_NAMES = ("traffic", "demand", "demands", "matrices", "tm", "tms")
 
 
-def read_numpy(path: Path, nodes: int, reading: Reading) -> np.ndarray:
+def read_numpy(path: Path, topology: Topology, reading: Reading) -> np.ndarray:
     """``[T, N, N]``."""
     try:
-        if not zipfile.is_zipfile(path):
+        if not zipfile.is_zipfile(note_read(path)):
             with path.open("rb") as stream:
-                return as_matrices(
-                    path, _array(path, stream, path.stat().st_size, MOST_DEMANDS), nodes
-                )
+                array = _array(path, stream, path.stat().st_size, MOST_DEMANDS)
+            return as_matrices(path, array, topology, reading)
         with zipfile.ZipFile(path) as archive:
-            return _from_archive(path, archive, nodes, reading)
+            return _from_archive(path, archive, topology, reading)
     except (TebenchError, MemoryError):
         raise
     except Exception:  # Damage surfaces as any of a dozen zip, zlib, tokenizer and NumPy errors.
-        raise FileError(
-            path, "not a NumPy file, or a damaged one. Save it again with numpy.save."
-        ) from None
+        raise FileError(path, "not a NumPy file, or a damaged one. Save it again.") from None
 
 
-def _from_archive(path: Path, archive: zipfile.ZipFile, nodes: int, reading: Reading) -> np.ndarray:
+def _from_archive(
+    path: Path, archive: zipfile.ZipFile, topology: Topology, reading: Reading
+) -> np.ndarray:
     members = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
     shapes = {}
     for name, member in members.items():
         with archive.open(member) as stream:
             shapes[name] = _header(stream)[0]
-    fitting = [name for name in members if holds_matrices(shapes[name], nodes)]
+    fitting = [name for name in members if holds_matrices(shapes[name], len(senders(topology)))]
     names = in_time_order(_one_trace(path, fitting or list(members), reading))
     if unused := [shown(name) for name in members if name not in names]:
-        reading.note_on(
-            path, f"the traffic is {shown(names[0])}. Unused: {', '.join(unused[:12])}."
-        )
+        reading.note_on(path, f"{shown(names[0])} is read. Unused: {', '.join(unused[:12])}.")
     parts, room = [], MOST_DEMANDS
     for name in names:
         with archive.open(members[name]) as stream:
             array = _array(path, stream, members[name].file_size, room)
-        parts.append(as_matrices(path / name, array, nodes))
+        parts.append(as_matrices(path, array, topology, reading))
         room -= array.size
     note_order(path, names, list(map(len, parts)), reading)
     return np.concatenate(parts)
@@ -81,9 +80,7 @@ def _array(path: Path, stream: IO[bytes], size: int, most_values: int) -> np.nda
     if kind.kind not in "iuf":
         raise FileError(path, f"holds values of type {kind}. Demands must be numbers.")
     if math.prod(shape) > most_values:
-        raise FileError(
-            path, f"its shape {shape} is beyond the limit of {MOST_DEMANDS:,} demands in all."
-        )
+        raise FileError(path, f"its shape {shape} is beyond the limit of {MOST_DEMANDS:,} demands.")
     if math.prod(shape) * kind.itemsize > size - stream.tell():
         raise FileError(path, f"too short for its shape {shape}. Is the file cut off?")
     stream.seek(0)

@@ -3,8 +3,8 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
-from itertools import dropwhile, islice
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import dropwhile, islice, pairwise
 from operator import not_
 from pathlib import Path
 
@@ -43,12 +43,19 @@ def first_rows(path: Path, text: str) -> Iterator[tuple[str, list[Row]]]:
         yield delimiter, list(islice(rows_of(path, start, delimiter), HEADER_WITHIN))
 
 
-def without_comments(rows: Iterator[Row] | list[Row], delimiter: str) -> list[Row]:
-    return [
-        (line, cells)
-        for line, cells in rows
-        if not (cells[0].startswith("#") and (delimiter == " " or not any(cells[1:])))
-    ]
+def without_comments(rows: Iterable[Row], delimiter: str) -> list[Row]:
+    """Between blanks, ``#3`` may be a node: it is one if it is named elsewhere, or fits a row."""
+    rows = list(rows)
+    plain = [cells for _, cells in rows if cells[0][:1] != "#"]
+    names = {cell for cells in plain for cell in cells} if len(plain) < len(rows) else set()
+
+    def is_data(cells: list[str]) -> bool:
+        if delimiter != " " or not plain:
+            return delimiter != " " and any(cells[1:])
+        fits = len(cells) == len(plain[-1]) and all(map(is_quantity, (cells[-1], plain[-1][-1])))
+        return cells[0] in names or (fits and cells[0].lstrip("#") not in {"", *names})
+
+    return [(line, cells) for line, cells in rows if cells[0][:1] != "#" or is_data(cells)]
 
 
 def rows_below(path: Path, text: str, delimiter: str, position: int) -> list[Row]:
@@ -69,12 +76,31 @@ def find_table(path: Path, text: str, roles: Sequence[str], reading: Reading) ->
             names = cells[1:] if delimiter == " " and cells[0] == "#" else cells
             if _is_header(names, rows[position + 1 :], delimiter, roles, reading):
                 body = rows_below(path, text, delimiter, position)
+                _require_one_table(path, rows[:position], cells, body, delimiter)
                 # Files joined end to end repeat their header.
                 kept = [row for row in body if row[1] != cells]
                 if delimiter == " ":
                     kept = [(line, _fitted(row, len(names))) for line, row in kept]
                 return checked(Table(path, names, kept, roles, reading, delimiter))
     return None
+
+
+def _require_one_table(
+    path: Path, above: list[Row], header: list[str], body: list[Row], delimiter: str
+) -> None:
+    """A title may stand above the header, but no rows of figures; nor another header below it."""
+    widths = [
+        (line, sum(map(bool, cells)), any(map(is_quantity, cells)))
+        for line, cells in without_comments(above, delimiter)
+    ]
+    others = [a[0] for a, b in pairwise(widths) if a[1] == b[1] > 2 and b[2]]
+    after_gaps = [n + 1 for n, (a, b) in enumerate(pairwise(body)) if int(b[0]) > int(a[0]) + 1]
+    for line, cells in (row for start in after_gaps[:100] for row in body[start : start + 2]):
+        is_words = cells != header and len(cells[0]) > 1 and not any(map(is_quantity, cells))
+        others += [line] * (is_words and _is_header(cells, [], delimiter, ENDS, Reading()))
+    if others:
+        fix = "Save each as a file of its own, for --topo and for --traffic."
+        raise FileError(path, f"the file holds several tables. {fix}", others[0])
 
 
 def _is_header(
@@ -109,17 +135,18 @@ def _fitted(cells: list[str], width: int) -> list[str]:
 
 
 def headerless_table(
-    path: Path, text: str, delimiter: str, names: list[str], roles: Sequence[str], reading: Reading
+    path: Path,
+    rows: list[Row],
+    delimiter: str,
+    names: list[str],
+    roles: Sequence[str],
+    reading: Reading,
 ) -> Table:
     """Take the columns as ``names``, and say so."""
-    rows = without_comments(rows_of(path, text, delimiter), delimiter)
     table = checked(Table(path, names, rows, roles, reading, delimiter))
-    taken = ", ".join(
-        f"column {fields[0].place + 1} as the {role}" for role, fields in table.found.items()
-    )
+    taken = ", ".join(f"column {f[0].place + 1} as the {role}" for role, f in table.found.items())
     fix = "If that is wrong, add a header, or use --column 'ROLE=#N'."
     reading.note_on(path, f"has no header, so it is read with {taken}. {fix}")
-    table.is_described = True
     return table
 
 
@@ -128,19 +155,12 @@ def checked(table: Table) -> Table:
     if not table.rows:
         raise FileError(table.path, "has a header but no rows.")
     optional, width = ("latency", "metric", "label"), len(table.fields)
-    needed = 1 + max(
-        fields[0].place for role, fields in table.found.items() if role not in optional
-    )
+    needed = 1 + max(own[0].place for role, own in table.found.items() if role not in optional)
     for line, cells in table.rows:
         if len(cells) < needed:
-            content = shown(table.delimiter.join(cells))
-            problem = f"has {len(cells)} of the {width} fields: {content}."
-            raise FileError(
-                table.path, f"{problem} Is the file cut off, or is this not a data row?", line
-            )
+            row, fix = shown(table.delimiter.join(cells)), "Is it cut off, or several tables?"
+            raise FileError(table.path, f"has {len(cells)} of {width} fields: {row}. {fix}", line)
         if any(cells[width:]):
             fix = f"Put quotes around a value that holds {table.delimiter!r}."
-            raise FileError(
-                table.path, f"has {len(cells)} fields, but the header has {width}. {fix}", line
-            )
+            raise FileError(table.path, f"has {len(cells)} fields, and not {width}. {fix}", line)
     return table

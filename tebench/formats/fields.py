@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tebench.errors import TebenchError, unknown_name
-from tebench.formats.quantities import is_quantity, is_volume, unit_factor
+from tebench.formats.quantities import is_quantity, is_unit
 from tebench.formats.text import FileError, Reading, shown
+from tebench.formats.units import is_volume
 
 
 class Role(NamedTuple):
@@ -26,9 +27,9 @@ class Role(NamedTuple):
     is_rate: bool = False
 
 
-_IDENTIFIER = "id ids no nr num number index idx key uuid name label code type class count"
-_NO_RATE = f"{_IDENTIFIER} unit units cost price percent pct ratio util utilisation utilization"
-_BACK = "reverse rev back backward return ba"
+IDENTIFIER = "id ids no nr num number index idx key uuid name label code type class count"
+_NO_RATE = f"{IDENTIFIER} unit units cost price percent pct ratio util utilisation utilization"
+_BACK = "reverse rev back backward return ba za ds ts"
 _SPEEDS = "capacity bandwidth bw cap speed"
 _IN_USE = "used usage load traffic demand free spare available reserved tx rx sent bytes octets"
 ROLES = {
@@ -41,8 +42,8 @@ ROLES = {
         is_rate=True,
     ),
     "reverse_capacity": Role("", _SPEEDS, f"{_NO_RATE} {_IN_USE}", _BACK, is_rate=True),
-    "latency": Role("latency delay rtt", "latency delay rtt", f"{_IDENTIFIER} unit units"),
-    "metric": Role("metric igp ospf isis", "metric igp ospf isis", f"{_IDENTIFIER} area level"),
+    "latency": Role("latency delay rtt", "latency delay rtt", f"{IDENTIFIER} unit units"),
+    "metric": Role("metric igp ospf isis cost", "metric igp ospf isis", f"{IDENTIFIER} area level"),
     "label": Role("label type note description"),
     "demand": Role(
         "demand traffic rate bitrate throughput bandwidth bw volume value load amount flow",
@@ -51,15 +52,18 @@ ROLES = {
         is_rate=True,
     ),
     "time": Role(
-        "time timestamp datetime ts snapshot period interval epoch step slot hour t",
+        "time timestamp datetime ts snapshot period interval epoch step slot t",
         "time timestamp datetime snapshot",
         "zone",
     ),
     "date": Role("date day"),
+    "hour": Role("hour hr"),
+    "minute": Role("minute min"),
+    "sheet": Role(""),
     "unit": Role("", "unit units"),
     "name": Role("label name"),
     "path": Role("path route tunnel hops", never="id no nr number index"),
-    "ratio": Role("ratio splitratio split share fraction weight", never=_IDENTIFIER),
+    "ratio": Role("ratio splitratio split share fraction weight", never=IDENTIFIER),
 }
 ENDS = ("source", "target")
 _FILLER = re.compile(r"nodes?|routers?|sites?|name|id|index|link|total|in|ms|units?")
@@ -80,22 +84,20 @@ class Field(NamedTuple):
     def of(cls, place: int, name: str) -> "Field":
         spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", _PER_SECOND.sub("/s", name[:200]))
         words = re.findall(r"[^\W_]+(?:/[^\W_]+)?", spaced)
-        units = [w for w in words if len(w) > 1 and w.lower() != "be" and _is_unit(w)]
+        units = [w for w in words if len(w) > 1 and w.lower() != "be" and is_unit(w)]
         kept = [word.lower() for word in words if word not in units]
         numbered = bool(kept) and kept[-1][-1].isdigit()  # As in "node 1".
         stem = "".join(word for word in kept if numbered or not _FILLER.fullmatch(word))
         unit = units[-1] if units else ""
         if "volume" in kept and re.fullmatch("[kmgt]b", unit):
             unit = unit.upper()
-        return cls(
-            place, name, frozenset(map(str.lower, words)), stem or "name" * ("name" in kept), unit
-        )
+        stem = stem or "name" * ("name" in kept)
+        return cls(place, name, frozenset(map(str.lower, words)), stem, unit)
 
     def rank(self, role: Role) -> tuple[int, ...] | None:
         """How surely the name stands for the role, lowest first; None if it does not."""
-        if self.words & set(role.never.split()) or (
-            role.needs and not self.words & set(role.needs.split())
-        ):
+        lacks_a_word = role.needs and self.words.isdisjoint(role.needs.split())
+        if lacks_a_word or self.words.intersection(role.never.split()):
             return None
         names = role.names.split()
         if self.stem in names:
@@ -103,10 +105,6 @@ class Field(NamedTuple):
         if self.words & set(role.hints.split()) or (role.is_rate and self.unit):
             return _BY_HINT, is_volume(self.unit), len(self.words)
         return None
-
-
-def _is_unit(word: str) -> bool:
-    return unit_factor(word) is not None or is_volume(word)
 
 
 def chosen_columns(given: Mapping[str, str | Sequence[str]] | None) -> dict[str, tuple[str, ...]]:
@@ -161,18 +159,22 @@ def assign(
             continue
         if role in ("unit", "label"):
             continue
-        if ROLES[role].is_rate:
-            rivals.sort(key=lambda field: _identifies_rows(first_cells(field)))
-        first, fix = rivals[0], f"--column {role}=NAME"
-        if len(rivals) > 1 and first.name == rivals[1].name:
-            places = f"--column '{role}=#{first.place + 1}' or '{role}=#{rivals[1].place + 1}'"
-            raise FileError(path, f"two columns could be the {role}. Choose with {places}.")
-        if len(rivals) == 1 and ROLES[role].is_rate and first.stem not in ROLES[role].names.split():
-            reading.note_on(path, f"{shown(first.name)} is taken as the {role}; {fix} says not.")
-        if len(rivals) > 1 and reading.lists_fields:
-            others = " or ".join(shown(field.name) for field in rivals[1:])
-            taken = f"{shown(first.name)} is taken as the {role}"
-            reading.note_on(path, f"{taken}, though {others} could be; {fix} chooses.")
+        kind, fix = ROLES[role], f"--column {role}=NAME"
+        doubts = {f: kind.is_rate and _identifies_rows(first_cells(f)) for f in rivals}
+        first, *others = found[role] = sorted(rivals, key=doubts.__getitem__)
+        for other in others[:1]:
+            is_tie = (first.rank(kind), doubts[first]) == (other.rank(kind), doubts[other])
+            if first.name == other.name or (kind.is_rate and is_tie):
+                places = " or ".join(f"'{role}=#{f.place + 1}'" for f in (first, other))
+                problem = f"{shown(first.name)} and {shown(other.name)} could both be the {role}"
+                back = " The other may be the reverse_capacity." * (role == "capacity")
+                raise FileError(path, f"{problem}. Choose with --column {places}.{back}")
+        taken = f"{shown(first.name)} is taken as the {role}"
+        if others:
+            names = " or ".join(shown(field.name) for field in others)
+            reading.note_on(path, f"{taken}, though {names} could be; {fix} chooses.")
+        elif kind.is_rate and first.stem not in kind.names.split():
+            reading.note_on(path, f"{taken}; {fix} says not.")
     return found
 
 

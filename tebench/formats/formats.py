@@ -1,48 +1,50 @@
 """Chooses the reader for a topology file, a traffic file or a folder of traffic files."""
 
-import os
+import gzip
 import re
+import zlib
 from pathlib import Path
 
 import numpy as np
 
-from tebench.formats import repetita, sndlib, totem
+from tebench.formats import matrices, node_link, repetita, sndlib, totem, workbook
+from tebench.formats.abilene import read_abilene
 from tebench.formats.arrays import read_numpy
+from tebench.formats.dot import read_dot
 from tebench.formats.gml import read_gml
 from tebench.formats.graphml import read_graphml
-from tebench.formats.limits import MOST_GRAPH_BYTES
+from tebench.formats.limits import MOST_FILE_BYTES, MOST_GRAPH_BYTES
 from tebench.formats.link_list import read_link_list
-from tebench.formats.matrices import (
-    as_matrices,
-    check_size,
-    is_hist,
-    note_node_order,
-    read_hist,
-)
-from tebench.formats.node_link import read_node_link
 from tebench.formats.order import in_time_order, is_about_the_graph, is_part, note_order
-from tebench.formats.pickles import read_pickled_array
-from tebench.formats.text import FileError, Reading, read_text
+from tebench.formats.pickles import read_pickle
+from tebench.formats.text import FileError, Reading, decoded, parse_json, read_bytes
 from tebench.formats.traffic_table import read_traffic_table
 from tebench.formats.xml_tree import parse_xml
 from tebench.network.topology import Topology
 
 PICKLES = (".pkl", ".pickle")
-TRAFFIC_SUFFIXES = (".hist", ".npy", ".npz", *PICKLES, ".xml", ".demands", ".csv", ".tsv", ".txt")
-_SNDLIB_NATIVE = re.compile(
-    r"^[ \t]*(\?SNDlib|(NODES|DEMANDS)[ \t]*\()", re.MULTILINE | re.IGNORECASE
+TRAFFIC_SUFFIXES = ".hist .npy .npz .pkl .pickle .xml .demands .csv .tsv .txt .gz .json .xlsx"
+WEAK_KINDS = {".txt", ".json", ".xlsx", ".gz"}
+"""Beside files of another format, these are notes or copies."""
+NOT_READ = (
+    "yaml yml toml ini parquet feather arrow mat h5 hdf5 pt pth npy npz pkl pickle gpickle sqlite "
+    "db gexf mtx lgf brite ned imn n2p pcap pdf docx html md py png jpg svg tar bz2 xz 7z jsonl"
 )
+_ABILENE = re.compile(r"^router[ \t]*$.*^link[ \t]*$", re.MULTILINE | re.DOTALL)
+_DOT = re.compile(r"^[ \t]*(strict\s+)?(di)?graph\b[^\n\[]*\s*\{", re.MULTILINE | re.IGNORECASE)
+_JSON = re.compile(r"\{|\[\s*[\[{]")
+_SNDLIB_NATIVE = re.compile(r"(?mi)^[ \t]*(\?SNDlib|(NODES|DEMANDS)[ \t]*\()")
 _REPETITA = re.compile(r"^[ \t]*(NODES|DEMANDS)[ \t]+\d+[ \t]*$", re.MULTILINE | re.IGNORECASE)
 _GML = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE)
 SNIFFED_CHARACTERS = 10_000
 TOPOLOGY_FORMATS = (
     "A topology is a table with `source,target,capacity` (--column ROLE=NAME takes other names), "
-    "node-link JSON, GraphML, GML, or a file of SNDlib, REPETITA or TOTEM."
+    "a workbook, node-link JSON, GraphML, GML, DOT, or a file of SNDlib, REPETITA or TOTEM."
 )
 TRAFFIC_FORMATS = (
     "Traffic is a table with `time,source,target,demand` (time is optional, and --column ROLE=NAME "
     "takes other names), a column for each pair like `a->b`, a square matrix, a matrix a line, "
-    "NumPy arrays, or files of SNDlib, REPETITA or TOTEM."
+    "JSON, a workbook, NumPy arrays, or files of SNDlib, REPETITA or TOTEM."
 )
 
 
@@ -52,7 +54,7 @@ def read_topology(path: Path, reading: Reading) -> Topology:
 
 def read_network(path: Path, reading: Reading) -> tuple[Topology, np.ndarray | None]:
     """A topology, told by its content; and ``[1, N, N]`` demands, if the file holds any."""
-    text = _text_of(path, read_text(path, MOST_GRAPH_BYTES))
+    text = _text_of(path, MOST_GRAPH_BYTES, "link|edge|topo|circuit", TOPOLOGY_FORMATS, reading)
     start, suffix = text[:SNIFFED_CHARACTERS].lstrip(), path.suffix.lower()
     if start.startswith("<"):
         root = parse_xml(path, text)
@@ -63,8 +65,14 @@ def read_network(path: Path, reading: Reading) -> tuple[Topology, np.ndarray | N
         network = sndlib.from_xml(root)
     elif _SNDLIB_NATIVE.search(start):
         network = sndlib.from_native(path, text)
-    elif start.startswith("{") or suffix == ".json":
-        return read_node_link(path, text, reading)
+    elif _JSON.match(start) or suffix == ".json":
+        topology = node_link.read_node_link(path, content := parse_json(path, text), reading)
+        demands = node_link.demands_under(content)
+        return topology, demands and node_link.read_demands(path, demands, topology, reading)
+    elif _DOT.search(start) or suffix in (".dot", ".gv"):
+        return read_dot(path, text, reading), None
+    elif _ABILENE.search(start):
+        return read_abilene(path, text, reading), None
     elif _REPETITA.search(start):
         return repetita.read_graph(path, text, reading), None
     elif _GML.search(start) or suffix == ".gml":
@@ -77,12 +85,10 @@ def read_network(path: Path, reading: Reading) -> tuple[Topology, np.ndarray | N
     return topology, sndlib.matrix_of(path, network, topology, reading) if network.demands else None
 
 
-def read_traffic(
-    given: str | os.PathLike[str] | np.ndarray, topology: Topology, reading: Reading
-) -> np.ndarray:
+def read_traffic(given: Path | np.ndarray, topology: Topology, reading: Reading) -> np.ndarray:
     """``[T, N, N]`` demand matrices from an array, a file, or a folder's files in natural order."""
     if isinstance(given, np.ndarray):
-        return as_matrices(Path("the traffic"), given, topology.node_count)
+        return matrices.as_matrices(Path("the traffic"), given, topology, reading)
     path = Path(given).expanduser()
     if not path.exists():
         raise FileError(path, "no such file or folder. Check the path.")
@@ -90,11 +96,11 @@ def read_traffic(
         return _read_traffic_file(path, topology, reading)
     files = traffic_files(path, reading)
     parts, snapshots = [], 0
-    check_size(path, len(files), topology.node_count)
+    matrices.check_size(path, len(files), topology.node_count)
     for name in files:
         parts.append(_read_traffic_file(path / name, topology, reading))
         snapshots += len(parts[-1])
-        check_size(path / name, snapshots, topology.node_count)
+        matrices.check_size(path / name, snapshots, topology.node_count)
     if len(parts) == 1:
         return parts[0]
     reading.first_test = None  # One file's own split does not hold for the folder.
@@ -107,41 +113,33 @@ def traffic_files(folder: Path, reading: Reading) -> list[str]:
     visible = [p for p in folder.iterdir() if not p.name.startswith((".", "~$"))]
     files = [path for path in visible if path.is_file()]
     inner = in_time_order([p.name for p in visible if p.is_dir() and is_part(p.name)])
-    kinds = {path.suffix.lower() for path in files} & set(TRAFFIC_SUFFIXES)
-    if inner and not kinds - {".txt"}:
-        return [
-            f"{part}/{name}" for part in inner for name in traffic_files(folder / part, reading)
-        ]
-    kinds = kinds - {".txt"} or kinds  # Beside another format, text files are notes.
+    kind_of = {p: ".hist" if re.fullmatch(r"X\d\d", p.name) else p.suffix.lower() for p in files}
+    kinds = set(kind_of.values()) & set(TRAFFIC_SUFFIXES.split())
+    if inner and not kinds - WEAK_KINDS:
+        return [f"{at}/{name}" for at in inner for name in traffic_files(folder / at, reading)]
+    kinds = kinds - WEAK_KINDS or kinds & {".txt"} or kinds
     if len(kinds) != 1:
-        found = (
-            f"traffic files of several kinds ({', '.join(sorted(kinds))})"
-            if kinds
-            else "no traffic files"
-        )
-        raise FileError(folder, f"holds {found}. Keep one of {', '.join(TRAFFIC_SUFFIXES)} in it.")
-    alike = [path.name for path in files if path.suffix.lower() in kinds]
+        found = f"several kinds of traffic ({', '.join(sorted(kinds))})" if kinds else "no traffic"
+        raise FileError(folder, f"holds {found}. Keep one of {TRAFFIC_SUFFIXES} in it.")
+    alike = [path.name for path in files if kind_of[path] in kinds]
     kept = [name for name in alike if not is_about_the_graph(name)] or alike
     if others := sorted({path.name for path in files if path.suffix != ".opt"} - set(kept)):
-        reading.note(
-            f"{folder.name}: {len(others)} other file(s), such as {others[0]}, are ignored."
-        )
+        reading.note_on(folder, f"{len(others)} other file(s), such as {others[0]}, are ignored.")
     return in_time_order(kept)
 
 
 def _read_traffic_file(path: Path, topology: Topology, reading: Reading) -> np.ndarray:
-    suffix, nodes = path.suffix.lower(), topology.node_count
-    if suffix in (".npy", ".npz", *PICKLES):
-        note_node_order(topology, reading)
-    if suffix in (".npy", ".npz"):
-        return read_numpy(path, nodes, reading)
+    if (suffix := path.suffix.lower()) in (".npy", ".npz"):
+        return read_numpy(path, topology, reading)
     if suffix in PICKLES:
-        return as_matrices(path, read_pickled_array(path), nodes)
-    text = _text_of(path, read_text(path))
+        return matrices.as_matrices(path, read_pickle(path), topology, reading)
+    text = _text_of(path, MOST_FILE_BYTES, "demand|traffic|matri|flow", TRAFFIC_FORMATS, reading)
     start = text[:SNIFFED_CHARACTERS].lstrip()
-    if suffix == ".hist" or is_hist(text, nodes):
-        note_node_order(topology, reading)
-        return read_hist(path, text, nodes)
+    if suffix == ".hist" or matrices.is_hist(text, len(matrices.senders(topology))):
+        return matrices.read_hist(path, text, topology, reading)
+    if _JSON.match(start) or suffix == ".json":
+        demands = node_link.demands_under(content := parse_json(path, text)) or content
+        return node_link.read_demands(path, demands, topology, reading)
     if start.startswith("<"):
         root = parse_xml(path, text)
         if root.tag == "TrafficMatrixFile":
@@ -152,14 +150,27 @@ def _read_traffic_file(path: Path, topology: Topology, reading: Reading) -> np.n
     if _SNDLIB_NATIVE.search(start):
         return sndlib.matrix_of(path, sndlib.from_native(path, text), topology, reading)
     if _REPETITA.search(start):
-        return repetita.read_demands(path, text, nodes)
-    matrices = read_traffic_table(path, text, topology, reading)
-    if matrices is None:
+        return repetita.read_demands(path, text, topology, reading)
+    if (found := read_traffic_table(path, text, topology, reading)) is None:
         raise FileError(path, f"no header was recognised. {TRAFFIC_FORMATS}")
-    return matrices
+    return found
 
 
-def _text_of(path: Path, text: str) -> str:
-    if not text or text.isspace():
+def _text_of(path: Path, most_bytes: int, sheet: str, formats: str, reading: Reading) -> str:
+    """``sheet`` matches the usual names of a workbook's sheet; ``formats`` says what is read."""
+    if (kind := path.suffix[1:].lower()) in NOT_READ.split():
+        raise FileError(path, f"{kind.upper()} files are not read here. {formats}")
+    raw = read_bytes(path, most_bytes)
+    if kind == "gz":
+        try:
+            with gzip.open(path) as packed:
+                raw = packed.read(most_bytes + 1)
+        except (OSError, EOFError, zlib.error):
+            raise FileError(path, "not a whole gzip file. Is it cut off?") from None
+        if len(raw) > most_bytes:
+            raise FileError(path, f"unpacks to over the limit of {most_bytes >> 20:,} MiB.")
+    if raw.startswith(workbook.SIGNATURES):
+        return workbook.sheet_text(path, raw, sheet, reading)
+    if not (text := decoded(path, raw)).strip():
         raise FileError(path, "the file is empty.")
     return text

@@ -5,16 +5,10 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from tebench.formats.graph import (
-    Link,
-    Node,
-    are_whole_numbers,
-    build_topology,
-    node_name,
-    nodes_of_objects,
-)
+from tebench.formats.graph import Link, Node, build_topology, nodes_of_objects
 from tebench.formats.limits import MOST_NESTING
 from tebench.formats.links import links_of_objects
+from tebench.formats.names import are_whole_numbers
 from tebench.formats.text import FileError, Reading, shown
 from tebench.network.topology import Topology
 
@@ -60,27 +54,22 @@ def read_gml(path: Path, text: str, reading: Reading) -> Topology:
     if len(graphs) != 1:
         raise FileError(path, "must hold exactly one `graph [ ... ]`.")
     graph = graphs[0]
-    listed = [
-        (node.line, node.values.get("id"), node.values) for node in graph.blocks.get("node", [])
-    ]
+    listed = [(n.line, n.values.get("id"), n.values) for n in graph.blocks.get("node", [])]
     edges = ((edge.line, edge.values) for edge in graph.blocks.get("edge", []))
-    links, traits = links_of_objects(path, edges, reading)
+    links = links_of_objects(path, edges, reading)
     nodes, links = _by_their_labels(nodes_of_objects(path, listed, reading), links)
-    return build_topology(
-        path, nodes, links, reading, graph.values.get("directed") == "1", **traits
-    )
+    return build_topology(path, nodes, links, reading, graph.values.get("directed") == "1")
 
 
 def _by_their_labels(nodes: list[Node], links: list[Link]) -> tuple[list[Node], list[Link]]:
     """networkx writes a position as the id, and the node itself as the label."""
-    label_of = {node_name(node.id): node_name(node.label) for node in nodes}
+    label_of = {node.id: node.label for node in nodes}
     labels = set(label_of.values())
     if len(labels - {""}) < len(nodes) or not (labels & set(label_of) or are_whole_numbers(labels)):
         return nodes, links
 
-    def renamed(end: object) -> object:
-        return label_of.get(node_name(end), f"with the id {end}")
+    def renamed(end: str) -> str:
+        return label_of.get(end, f"with the id {end}")
 
-    return [Node(node.label, None, node.line) for node in nodes], [
-        link._replace(source=renamed(link.source), target=renamed(link.target)) for link in links
-    ]
+    links = [x._replace(source=renamed(x.source), target=renamed(x.target)) for x in links]
+    return [Node(node.label, "", node.line) for node in nodes], links

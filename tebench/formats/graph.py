@@ -1,78 +1,37 @@
 """From any format's nodes and links to a `Topology`, under one set of rules."""
 
-import difflib
-import re
-import statistics
-import unicodedata
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tebench.errors import TebenchError
 from tebench.formats.limits import MOST_LINKS, MOST_NODES
-from tebench.formats.quantities import quantity
+from tebench.formats.names import are_whole_numbers, settled_twins, spellings
+from tebench.formats.quantities import rates
 from tebench.formats.table import Table
-from tebench.formats.text import FileError, Reading, shown
+from tebench.formats.text import FileError, Place, Reading, shown
 from tebench.network.topology import Topology
-
-_WHOLE_NUMBER = re.compile(r"-?\d{1,18}")
 
 
 class Node(NamedTuple):
-    id: object
-    label: object = None
-    line: int | None = None
+    id: str
+    label: str = ""
+    line: Place | None = None
 
 
 class Link(NamedTuple):
-    """``capacity`` is a number, a string or None; ``directed`` overrides the graph's kind."""
+    """``capacity`` has been through `in_bits`, or is NaN. ``directed`` outranks the graph's."""
 
-    source: object
-    target: object
-    capacity: object = None
-    line: int | None = None
+    source: str
+    target: str
+    capacity: float
+    line: Place | None = None
     directed: bool | None = None
     latency: float = 0.0
     metric: float = 0.0
-
-
-def node_name(value: object) -> str:
-    """One spelling for a node's name: 3, 3.0 and "3.0" are the same node."""
-    text = unicodedata.normalize("NFC", str(value)).strip()
-    return text[:-2] if text.endswith(".0") and _WHOLE_NUMBER.fullmatch(text[:-2]) else text
-
-
-class NodeFinder:
-    """Looks up the nodes that a traffic, paths or routes file names."""
-
-    def __init__(self, topology: Topology, path: Path) -> None:
-        self.path = path
-        self._known = dict(topology.node_index)
-
-    def __contains__(self, name: object) -> bool:
-        return self._find(name) is not None
-
-    def index(self, name: object, line: int | None = None) -> int:
-        found = self._find(name)
-        if found is None:
-            close = difflib.get_close_matches(str(name)[:100], self._known, n=1)
-            hint = f"Did you mean {shown(close[0])}?" if close else "Use the topology's node names."
-            raise FileError(self.path, f"the topology has no node {shown(name)}. {hint}", line)
-        return found
-
-    def _find(self, name: object) -> int | None:
-        text = str(name)
-        if text not in self._known:
-            tidy = node_name(text)
-            alike = {i for known, i in self._known.items() if known.casefold() == tidy.casefold()}
-            if tidy not in self._known and len(alike) != 1:
-                return None
-            self._known[text] = self._known[tidy] if tidy in self._known else alike.pop()
-        return self._known[text]
 
 
 def build_topology(
@@ -81,50 +40,45 @@ def build_topology(
     links: Sequence[Link],
     reading: Reading,
     directed: bool | None,
-    in_bits: bool = False,
 ) -> Topology:
-    """Add up parallel links, drop self-loops and fill in missing capacities, noting each.
-
-    ``directed`` is what the file declares.
-    """
-    if len(nodes) > MOST_NODES or len(links) > MOST_LINKS:
+    """Add up parallel links and drop self-loops. With no ``nodes``, the links' ends are they."""
+    mentioned = [end for link in links for end in link[:2]]
+    name_of = spellings([*(node.id for node in nodes), *mentioned])
+    if len(set(name_of.values())) > MOST_NODES or len(links) > MOST_LINKS:
         limit = f"The limits are {MOST_NODES:,} nodes and {MOST_LINKS:,} links."
-        raise FileError(path, f"has {len(nodes):,} nodes and {len(links):,} links. {limit}")
-    ids, names = _ordered_nodes(path, nodes, reading)
+        raise FileError(path, f"has {len(name_of):,} nodes and {len(links):,} links. {limit}")
+    if is_bare_list := not nodes:
+        name_of = settled_twins(path, name_of, reading)
+        nodes = [Node(id_) for id_ in {name_of[end]: end for end in mentioned}.values()]
+    ids, names = _ordered_nodes(path, [n._replace(id=name_of[n.id]) for n in nodes], reading)
     index = {name: position for position, name in enumerate(ids)}
-    kept = [link for link in links if node_name(link.source) != node_name(link.target)]
-    ends = [_ends(path, link, index) for link in kept]
-    merged: dict[tuple[int, int], float] = {}
-    lengths: dict[tuple[int, int], np.ndarray] = {}
-    parallel, capacities = 0, _capacities(path, kept, reading)
-    one_way = _which_are_one_way(path, kept, ends, directed, reading)
-    for link, pair, capacity, alone in zip(kept, ends, capacities, one_way, strict=True):
-        parallel += pair in merged
-        for way in [pair] if alone else [pair, pair[::-1]]:
-            merged[way] = merged.get(way, 0.0) + capacity
-            lengths[way] = np.maximum(lengths.get(way, 0.0), (link.latency, link.metric))
-    if not 0 < sum(merged.values()) < 1e100:
-        raise FileError(path, "has no link with a usable capacity. Is it a topology file?")
-    if parallel:
-        reading.note(f"{path.name}: {parallel} parallel link(s) added to their twins' capacity.")
-    if len(kept) < len(links):
-        reading.note(f"{path.name}: {len(links) - len(kept)} self-loop(s) dropped.")
-    latency, metric = np.array([lengths[way] for way in sorted(merged)]).T.copy()
-    return replace(
-        Topology.from_links(names, merged),
-        aliases=() if names == ids else tuple(ids),
-        in_bits=in_bits,
-        latency=latency if latency.any() else None,
-        metric=metric if metric.any() else None,
-    )
-
-
-def _ends(path: Path, link: Link, index: dict[str, int]) -> tuple[int, int]:
-    for end in (link.source, link.target):
-        if node_name(end) not in index:
+    for link in links:
+        for end in (end for end in link[:2] if name_of[end] not in index):
             problem = f"a link names the node {shown(end)}, which is not among the nodes."
             raise FileError(path, f"{problem} Add the node or correct the link.", link.line)
-    return index[node_name(link.source)], index[node_name(link.target)]
+    kept = [link for link in links if name_of[link.source] != name_of[link.target]]
+    ends = [(index[name_of[link.source]], index[name_of[link.target]]) for link in kept]
+    ways = _which_are_one_way(path, kept, ends, directed, is_bare_list, reading)
+    members: dict[tuple[int, int], list[tuple[float, ...]]] = defaultdict(list)
+    for link, pair, alone in zip(_with_capacities(path, kept, reading), ends, ways, strict=True):
+        for way in [pair] if alone else [pair, pair[::-1]]:
+            members[way].append((link.capacity, link.latency, link.metric))
+    sizes = {way: tuple(member[0] for member in members[way]) for way in sorted(members)}
+    if not any(map(any, sizes.values())):
+        raise FileError(path, "has no link with a usable capacity. Is it a topology file?")
+    if parallel := {way: own for way, own in sizes.items() if len(own) > 1}:
+        reading.note_on(path, "parallel links are added up.")
+    if len(kept) < len(links):
+        reading.note_on(path, f"{len(links) - len(kept)} self-loop(s) dropped.")
+    _, latency, metric = np.array([np.max(members[way], axis=0) for way in sizes]).T.copy()
+    return replace(
+        Topology.from_links(names, {way: sum(own) for way, own in sizes.items()}),
+        aliases=() if names == ids else tuple(ids),
+        in_bits="capacity" in reading.stated,
+        latency=latency if latency.any() else None,
+        metric=metric if metric.any() else None,
+        parallel=parallel,
+    )
 
 
 def _which_are_one_way(
@@ -132,6 +86,7 @@ def _which_are_one_way(
     links: Sequence[Link],
     ends: list[tuple[int, int]],
     declared: bool | None,
+    is_bare_list: bool,
     reading: Reading,
 ) -> list[bool]:
     """A link that is listed both ways is its two directions, and any other runs both ways.
@@ -145,19 +100,21 @@ def _which_are_one_way(
     if reading.options.directed is False:
         return twinned
     open_ = [twin for link, twin in zip(links, twinned, strict=True) if link.directed is None]
+    if is_bare_list and any(open_) and not all(open_):
+        problem = "this link is listed in one direction, but others are listed in both."
+        lone = (x.line for x, twin in zip(links, twinned, strict=True) if not (twin or x.directed))
+        fix = "Say what a line is with --directed or --undirected."
+        raise FileError(path, f"{problem} {fix}", next(lone))
     if declared is False and not all(open_):
-        if any(open_) and reading.lists_fields:
+        if any(open_):
             fix = "--undirected takes them as one link's two directions"
             reading.note_on(path, f"links listed both ways are taken as parallel cables; {fix}.")
         return [bool(link.directed) for link in links]
-    if any(open_) and reading.lists_fields:
+    if any(open_):
         reading.note_on(path, "a link listed both ways is taken as its two directions.")
-    if not all(open_) and reading.lists_fields:
+    if not all(open_):
         reading.note_on(path, "a link listed once runs in both directions (--directed says not).")
-    return [
-        t if link.directed is None else link.directed
-        for link, t in zip(links, twinned, strict=True)
-    ]
+    return [t if x.directed is None else x.directed for x, t in zip(links, twinned, strict=True)]
 
 
 def _ordered_nodes(
@@ -165,12 +122,12 @@ def _ordered_nodes(
 ) -> tuple[list[str], list[str]]:
     """Ids, in numeric order if all are whole numbers; and names: labels, where those can be."""
     labelled: dict[str, str] = {}
-    for node in nodes:
-        name = "" if node.id is None else node_name(node.id)
+    labels = spellings(node.label for node in nodes)
+    for name, label, line in nodes:
         if not name or name in labelled:
             problem = f"the node {shown(name)} is listed twice" if name else "a node has no id"
-            raise FileError(path, f"{problem}. Give each node its own id.", node.line)
-        labelled[name] = "" if node.label is None else node_name(node.label)
+            raise FileError(path, f"{problem}. Give each node its own id.", line)
+        labelled[name] = labels[label]
     ids = sorted(labelled, key=int) if are_whole_numbers(labelled) else list(labelled)
     uses = Counter(labelled.values())
     unclear = {
@@ -178,45 +135,37 @@ def _ordered_nodes(
         for id_, label in labelled.items()
         if label and label != id_ and (uses[label] > 1 or label in labelled)
     }
-    if unclear and reading.lists_fields:
+    if unclear:
         problem = f"{len(unclear)} label(s), such as {shown(min(unclear))}, could mean two nodes"
         reading.note_on(path, f"{problem}; those nodes go by their ids.")
     return ids, [id_ if labelled[id_] in unclear else labelled[id_] or id_ for id_ in ids]
 
 
-def are_whole_numbers(names: Iterable[str]) -> bool:
-    return all(map(_WHOLE_NUMBER.fullmatch, names))
-
-
 def nodes_of_objects(
-    path: Path, objects: Sequence[tuple[int, object, Mapping[Any, object]]], reading: Reading
+    path: Path, objects: Sequence[tuple[Place, object, Mapping[Any, object]]], reading: Reading
 ) -> list[Node]:
     """From (line, id, attributes), each labelled by its name field."""
     table = Table.of_objects(path, ((line, named) for line, _, named in objects), ["name"], reading)
     labels = table.cells(table.found["name"][0]) if table.found else [""] * len(objects)
     pairs = zip(objects, labels, strict=True)
-    return [
-        Node(label or None if id_ is None else id_, label, line) for (line, id_, _), label in pairs
-    ]
+    return [Node(label if id_ is None else str(id_), label, at) for (at, id_, _), label in pairs]
 
 
-def _capacities(path: Path, links: Sequence[Link], reading: Reading) -> list[float]:
-    given = [
-        None if link.capacity is None else quantity(link.capacity, "capacity", path, link.line)
-        for link in links
-    ]
-    known = [capacity for capacity in given if capacity is not None]
-    if len(known) == len(given):
-        return known
-    if reading.options.default_capacity is not None:
-        default = quantity(reading.options.default_capacity, "value", Path("--default-capacity"))
-        if not default:
-            raise TebenchError("--default-capacity must be above zero.")
-        rule = "as asked"
+def _with_capacities(path: Path, links: list[Link], reading: Reading) -> list[Link]:
+    asked, known = reading.options.default_capacity, [x.capacity for x in links if x.capacity > 0]
+    if not (lacking := [link for link in links if np.isnan(link.capacity)]):
+        return links
+    if known and asked is None:
+        source, target, _, line, *_ = lacking[0]
+        problem = f"the link {shown(source)} > {shown(target)} has no capacity, though others do"
+        fix = "Give it one, or add --default-capacity 10G, or --default-capacity median."
+        raise FileError(path, f"{problem}. {fix}", line)
+    if known and asked == "median":
+        default = float(np.median(known))
     else:
-        default = statistics.median([capacity for capacity in known if capacity] or [1.0])
-        rule = "the median of the others" if any(known) else "so all are equal"
-        rule += " (--default-capacity sets another)"
-    missing = f"{len(given) - len(known)} of {len(given)} links have no capacity"
-    reading.note(f"{path.name}: {missing}; each gets {default:g}, {rule}.")
-    return [default if capacity is None else capacity for capacity in given]
+        value, origin = (1, path) if asked in (None, "median") else (asked, "--default-capacity")
+        if not (default := rates("capacity", Path(origin), [value], [0], reading)[0]):
+            raise FileError(Path(origin), "it must be above zero.")
+    missing = f"{len(lacking)} of {len(links)} links have no capacity, and get {default:g}"
+    reading.note(f"{path.name}: {missing}." + " --default-capacity sets another." * (not asked))
+    return [link._replace(capacity=default) if np.isnan(link.capacity) else link for link in links]

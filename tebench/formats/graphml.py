@@ -9,6 +9,8 @@ from tebench.formats.text import FileError, Reading
 from tebench.formats.xml_tree import Element
 from tebench.network.topology import Topology
 
+_DIRECTED = {"directed": True, "undirected": False, "true": True, "false": False}
+
 
 def read_graphml(path: Path, root: Element, reading: Reading) -> Topology:
     graphs = root.all("graph")
@@ -26,21 +28,15 @@ def read_graphml(path: Path, root: Element, reading: Reading) -> Topology:
         given = ((data.attributes.get("key", ""), data.text) for data in element.all("data"))
         return {names.get(key, key): text for key, text in given}
 
-    listed = [
-        (node.line, node.attributes.get("id"), values(node)) for node in graphs[0].all("node")
-    ]
+    listed = [(n.line, n.attributes.get("id"), values(n)) for n in graphs[0].all("node")]
     edges = graphs[0].all("edge")
     objects = (
         (edge.line, link_defaults | values(edge) | {end: edge.attributes.get(end) for end in ENDS})
         for edge in edges
     )
-    links, traits = links_of_objects(path, objects, reading)
+    links = links_of_objects(path, objects, reading)
     if len(links) == len(edges):  # Otherwise reverse capacities have set the directions.
-        own = ({"true": True, "false": False}.get(e.attributes.get("directed", "")) for e in edges)
+        own = (_DIRECTED.get(e.attributes.get("directed", "")) for e in edges)
         links = [link._replace(directed=kind) for link, kind in zip(links, own, strict=True)]
-    directed = {"directed": True, "undirected": False}.get(
-        graphs[0].attributes.get("edgedefault", "")
-    )
-    return build_topology(
-        path, nodes_of_objects(path, listed, reading), links, reading, directed, **traits
-    )
+    directed = _DIRECTED.get(graphs[0].attributes.get("edgedefault", ""))
+    return build_topology(path, nodes_of_objects(path, listed, reading), links, reading, directed)

@@ -5,9 +5,9 @@ takes `GraphOptions` under ``[graph]``, and `TrafficOptions` under ``[traffic]``
 """
 
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, PositiveFloat, field_validator
 
 from tebench.system.specs import Flag, Spec, pairs
 
@@ -16,7 +16,11 @@ _flag = partial(Flag, panel="Reading your own files")
 
 class GraphOptions(Spec):
     default_capacity: Annotated[
-        str | float | None, _flag("For links whose file gives none, like 10G.")
+        str | float | None, _flag("For links whose file gives none: like 10G, or median.")
+    ] = None
+    capacity_unit: Annotated[str | None, _flag("Of capacities that state none, like Gbps.")] = None
+    merge_names: Annotated[
+        bool | None, _flag("Whether Lyon and LYON are one node.", "--merge-names/--distinct-names")
     ] = None
     directed: Annotated[
         bool | None, _flag("Whether a listed link is one direction.", "--directed/--undirected")
@@ -24,27 +28,21 @@ class GraphOptions(Spec):
 
 
 class TrafficOptions(Spec):
-    decimal: Annotated[str | None, _flag("A table's decimal mark: . or ,")] = None
+    demand_unit: Annotated[str | None, _flag("Of demands that state none, like 2.667bps.")] = None
+    interval: Annotated[PositiveFloat | None, _flag("The seconds that a snapshot covers.")] = None
+    add_repeats: Annotated[bool | None, _flag("Add up rows with the same time and pair.")] = None
+    decimal: Annotated[Literal[".", ","] | None, _flag("A table's decimal mark: . or ,")] = None
     day_first: Annotated[
         bool | None, _flag("How to read 01/02/2024.", "--day-first/--month-first")
     ] = None
     both_ways: Annotated[
-        bool | None,
-        _flag("Whether a demand listed once is sent back too.", "--both-ways/--one-way"),
+        bool | None, _flag("Whether a demand is sent back too.", "--both-ways/--one-way")
     ] = None
-
-    @field_validator("decimal")
-    @classmethod
-    def _is_a_mark(cls, mark: str | None) -> str | None:
-        if mark not in (None, ".", ","):
-            raise ValueError(f"the decimal mark is '.' or ',', not '{mark}'")
-        return mark
 
 
 class ReadingOptions(GraphOptions, TrafficOptions):
     columns: Annotated[
-        dict[str, str | list[str]],
-        _flag("ROLE=NAME, like capacity=max_bw; repeatable.", "--column"),
+        dict[str, str | list[str]], _flag("ROLE=NAME, like capacity=bw; repeatable.", "--column")
     ] = Field(default_factory=dict)
 
     @field_validator("columns", mode="before")

@@ -42,11 +42,9 @@ def is_about_the_graph(name: str) -> bool:
 
 def note_order(path: Path, names: Sequence[str], sizes: Sequence[int], reading: Reading) -> None:
     """Say how the parts were joined. A part named ``test`` is the test set."""
-    if len(names) > 1 and reading.lists_fields:
+    if len(names) > 1:
         listed = names if len(names) < 5 else [*names[:2], "...", names[-1]]
-        reading.note_on(
-            path, f"its {len(names):,} parts are joined in the order {', '.join(listed)}."
-        )
+        reading.note_on(path, f"{len(names):,} parts are joined in the order {', '.join(listed)}.")
     before_test = sum(size for name, size in zip(names, sizes, strict=True) if _part(name) < _TEST)
     if 0 < before_test < sum(sizes):
         reading.first_test = before_test

@@ -1,4 +1,4 @@
-"""Pickled NumPy arrays, read without running anything that the file names.
+"""Pickled lists, dictionaries and NumPy arrays, read without running anything that the file names.
 
 The few allowed names resolve to stand-ins that only collect a type, a shape and bytes. Not even
 NumPy's own constructors see the file's arguments.
@@ -14,9 +14,6 @@ from typing import Any
 import numpy as np
 
 from tebench.formats.text import FileError, read_bytes
-
-MOST_OPERATIONS = 500
-"""An array of any size pickles in about 70 operations."""
 
 
 class _Type:
@@ -39,6 +36,9 @@ class _Array:
         _, shape, kind, fortran_order, data = state
         self.fill(data, kind, shape, "F" if fortran_order else "C")
 
+    def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
+        return np.array(getattr(self, "values", None), dtype)
+
     def fill(self, data: Any, kind: _Type, shape: tuple[int, ...], order: Any) -> "_Array":
         raw = data.encode("latin-1") if isinstance(data, str) else data
         self.values = np.frombuffer(raw, kind.dtype).reshape(shape, order=order)
@@ -52,6 +52,7 @@ class _ArrayUnpickler(pickle.Unpickler):
             "numpy.dtype": _Type,
             "numpy.core.multiarray._reconstruct": _Array,
             "numpy.core.numeric._frombuffer": lambda *arguments: _Array().fill(*arguments),
+            "numpy.core.multiarray.scalar": lambda kind, data: np.frombuffer(data, kind.dtype)[0],
             "_codecs.encode": lambda text, _: str.encode(text, "latin-1"),
         }
         full_name = f"{module.replace('numpy._core', 'numpy.core')}.{name}"
@@ -60,19 +61,15 @@ class _ArrayUnpickler(pickle.Unpickler):
         return stand_ins[full_name]
 
 
-def read_pickled_array(path: Path) -> np.ndarray:
+def read_pickle(path: Path) -> Any:
     raw = read_bytes(path)
     try:
         for count, (operation, argument, _) in enumerate(pickletools.genops(raw)):
             # The unpickler sizes its memo by the largest index that it is given.
-            wasteful = operation.name.endswith("PUT") and int(argument or 0) > MOST_OPERATIONS
-            if count > MOST_OPERATIONS or wasteful:
-                raise pickle.UnpicklingError("it holds more than one array")
-        loaded = _ArrayUnpickler(io.BytesIO(raw), encoding="latin-1").load()
-        if not isinstance(loaded, _Array):
-            raise pickle.UnpicklingError(f"it holds a {type(loaded).__name__}")
-        return np.array(loaded.values)
+            if operation.name.endswith("PUT") and int(argument or 0) > count:
+                raise pickle.UnpicklingError("it is damaged")
+        return _ArrayUnpickler(io.BytesIO(raw), encoding="latin-1").load()
     except Exception as error:  # A damaged pickle can raise nearly anything.
         cause = error if isinstance(error, pickle.UnpicklingError) else "it is damaged or cut off"
         fix = "Nothing in it was run. Save the numbers with numpy.save."
-        raise FileError(path, f"not a pickle of one plain NumPy array: {cause}. {fix}") from None
+        raise FileError(path, f"not a pickle of plain lists and arrays: {cause}. {fix}") from None

@@ -1,17 +1,15 @@
 """Capacities and demands as people write them: ``1 234,5``, ``10G``, ``2.5 Gbps``."""
 
-import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
-from tebench.formats.text import FileError, Reading, shown
+import numpy as np
 
-_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12, "p": 1e15}
-_UNIT = re.compile(
-    r"([kmgtp]i?)?(|be?|bps|b/s|bits?(?:/s(?:ec)?)?|(?:byte|octet)s?/s(?:ec)?)", re.IGNORECASE
-)
-_VOLUME = re.compile(r"(?i:[kmgtp]i?)?(B|(?i:bytes?|octets?|bits))")
+from tebench.formats.text import FileError, Place, Reading, shown
+from tebench.formats.units import PREFIXES, in_bits, is_volume, unit_factor
+
 _RATE_IN_WORDS = re.compile(
     r"(?<![\w.,<>-])(?:(\d+) ?[x*] ?)?(\d+(?:\.\d+)?) ?([kmgt])(?:b?e|bps|b(?:its?)?(?:/s)?)?\b",
     re.IGNORECASE,
@@ -23,35 +21,15 @@ _CARRIERS |= {"T3": 44.736e6, "DS3": 44.736e6}
 _NUMBER = re.compile(r"\+?([\d.,][\d.,'’\s]*(?:[eE][+-]?\d+)?)\s*([A-Za-z/]*)")  # noqa: RUF001
 _GROUPING = re.compile(r"(?<=\d)['’\s](?=\d{3}(?!\d))")  # noqa: RUF001
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
-BARE_NUMBER_SPAN = 1e4
-"""A bare number this many times below every value with a unit was not meant as bit/s."""
-
-
-def unit_factor(unit: str) -> float | None:
-    """Bits a second in one ``unit``; None if it is not a unit of rate."""
-    match = _UNIT.fullmatch(unit)
-    if not match:
-        return None
-    prefix, base = (match[1] or "").lower(), match[2]
-    in_bytes = base.lower().startswith(("byte", "octet")) or base in ("B/s", "Bps")
-    size = 1024.0 ** list(_PREFIXES).index(prefix[0]) if len(prefix) == 2 else _PREFIXES[prefix]
-    return size * (8 if in_bytes else 1)
-
-
-def is_volume(unit: str) -> bool:
-    """Whether this is an amount of data, and not an amount a second."""
-    return bool(_VOLUME.fullmatch(unit))
-
-
-def unit_in(cell: str) -> str:
-    """``"2.5 Gbps"`` → ``"Gbps"``."""
-    match = None if cell[-1:].isdigit() or len(cell) > 100 else _NUMBER.fullmatch(cell)
-    return match[2] if match else ""
 
 
 def is_quantity(cell: str) -> bool:
     match = len(cell) < 100 and _NUMBER.fullmatch(cell.removeprefix("-"))
-    return bool(match) and any(map(str.isdigit, cell)) and unit_factor(unit_in(cell)) is not None
+    return bool(match and any(map(str.isdigit, cell)) and is_unit(match[2]))
+
+
+def is_unit(word: str) -> bool:
+    return unit_factor(word) is not None or is_volume(word)
 
 
 def speed_in_words(label: str) -> float | None:
@@ -59,7 +37,7 @@ def speed_in_words(label: str) -> float | None:
     if re.search(r"[<>]|\d\s*(-|to)\s*\d", label):
         return None
     stated = {
-        int(count or 1) * float(number) * _PREFIXES[prefix.lower()]
+        int(count or 1) * float(number) * PREFIXES[prefix.lower()]
         for count, number, prefix in _RATE_IN_WORDS.findall(label)
     }
     speeds = stated or {
@@ -69,57 +47,48 @@ def speed_in_words(label: str) -> float | None:
     return speeds.pop() or None if len(speeds) == 1 else None
 
 
-def quantity(value: object, what: str, path: Path, line: int | None = None) -> float:
-    """A finite, non-negative number from a format whose decimal mark is the point."""
-    if isinstance(value, str):
-        try:
-            number = float(value)
-        except ValueError:
-            number = _written_out(value, ".", what, path, line)[0]
-    else:
-        try:
-            number = math.nan if isinstance(value, bool) else float(value)  # type: ignore[arg-type]
-        except (TypeError, ValueError, OverflowError):
-            number = math.nan
-    if not 0 <= number < math.inf:
-        raise _not_a_quantity(value, what, path, line)
-    return number
+def quantity(
+    value: object, what: str, path: Path, line: Place | None = None, decimal: str = "."
+) -> tuple[float, str]:
+    """A finite number that is not negative, and the unit that it carries, if any."""
+    text = digits = str(value).strip()
+    unit, thousands = "", ",."[decimal == ","]
+    if not text.isdecimal() and (match := len(text) < 100 and _NUMBER.fullmatch(text)):
+        whole, mark, fraction = _GROUPING.sub("", match[1].strip()).partition(decimal)
+        if re.fullmatch(rf"[1-9]\d{{0,2}}(\{thousands}\d{{2,3}})*\{thousands}\d{{3}}", whole):
+            whole = whole.replace(thousands, "")
+        if thousands in whole + fraction:
+            problem = f"the {what} {shown(text)} lacks '{decimal}' as its decimal mark"
+            raise FileError(path, f"{problem}. Write all numbers in one style.", line)
+        digits, unit = whole + "." * bool(mark) + fraction, match[2]
+    with suppress(ValueError):
+        if 0 <= float(digits) < 1e100 and (not unit or is_unit(unit)):
+            return float(digits), unit
+    fix = "It must be a finite number, zero or more, such as 2500 or 2.5G."
+    raise FileError(path, f"the {what} {shown(value)} cannot be used. {fix}", line)
 
 
-def column_of_quantities(
-    cells: Sequence[str],
-    lines: Sequence[int],
-    what: str,
+def rates(
+    side: str,
     path: Path,
-    decimal: str,
-    header_factor: float = 1.0,
-) -> list[float]:
-    """Read a table's cells. A cell's own unit outranks the header's."""
-    values, with_unit = [], []
-    for cell, line in zip(cells, lines, strict=True):
-        if cell.replace(decimal, "", 1).isdecimal() and len(cell) < 300:
-            values.append(float(cell.replace(",", ".")) * header_factor)
-            continue
-        number, has_unit = _written_out(cell, decimal, what, path, line)
-        if has_unit:
-            with_unit.append(len(values))
-        values.append(number if has_unit else number * header_factor)
-    smallest, marked = min((values[row] for row in with_unit), default=0.0), set(with_unit)
-    for row, value in enumerate(values):
-        if value == math.inf:
-            raise _not_a_quantity(cells[row], what, path, lines[row])
-        if row not in marked and 0 < value < smallest / BARE_NUMBER_SPAN:
-            problem = f"the {what} {shown(cells[row])} has no unit, though others do. Give it one."
-            raise FileError(path, problem, lines[row])
-    return values
+    cells: Sequence[object],
+    lines: Sequence[Place],
+    reading: Reading,
+    unit: str = "",
+    decimal: str = ".",
+) -> np.ndarray:
+    """`in_bits`, for written capacities or demands. A cell's own unit outranks ``unit``."""
+    read = [quantity(cell, side, path, at, decimal) for cell, at in zip(cells, lines, strict=True)]
+    numbers, units = np.array([number for number, _ in read]), [own or unit for _, own in read]
+    return in_bits(side, path, numbers, units, reading, lines)
 
 
 def decimal_mark(
-    cells: Sequence[str], lines: Sequence[int], delimiter: str, path: Path, reading: Reading
+    cells: Sequence[str], lines: Sequence[Place], delimiter: str, path: Path, reading: Reading
 ) -> str:
     """The mark that these cells prove, or that the delimiter implies. Otherwise, ask."""
-    if reading.options.decimal:
-        return reading.options.decimal
+    if not delimiter or reading.options.decimal:
+        return (delimiter and reading.options.decimal) or "."
     undecided = None
     for cell, line in zip(cells, lines, strict=True):
         match = ("," in cell or "." in cell) and _NUMBER.fullmatch(cell)
@@ -139,29 +108,3 @@ def decimal_mark(
     if undecided:
         reading.note(f"{path.name}: the comma in {shown(undecided[0])} is read as thousands.")
     return "."
-
-
-def _written_out(
-    text: str, decimal: str, what: str, path: Path, line: int | None
-) -> tuple[float, bool]:
-    """The value, and whether it carried a unit."""
-    match = _NUMBER.fullmatch(text.strip()) if len(text) < 100 else None
-    factor = unit_factor(match[2]) if match else None
-    if not match or factor is None:
-        raise _not_a_quantity(text, what, path, line)
-    whole, _, fraction = _GROUPING.sub("", match[1].strip()).partition(decimal)
-    thousands = "," if decimal == "." else "."
-    if re.fullmatch(rf"[1-9]\d{{0,2}}(\{thousands}\d{{2,3}})*\{thousands}\d{{3}}", whole):
-        whole = whole.replace(thousands, "")
-    try:
-        if thousands in whole + fraction:
-            raise ValueError
-        return float(f"{whole}.{fraction}" if fraction else whole) * factor, bool(match[2])
-    except ValueError:
-        problem = f"the {what} {shown(text)} is not a number with '{decimal}' as its decimal mark."
-        raise FileError(path, f"{problem} Write all numbers in one style.", line) from None
-
-
-def _not_a_quantity(value: object, what: str, path: Path, line: int | None) -> FileError:
-    fix = "It must be a finite number, zero or more, such as 2500 or 2.5G."
-    return FileError(path, f"the {what} {shown(value)} cannot be used. {fix}", line)

@@ -1,13 +1,13 @@
 """REPETITA's ``.graph`` and ``.demands`` files. Links are directed, and nodes go by position."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from tebench.formats.graph import Node, build_topology
 from tebench.formats.links import links_of_objects
-from tebench.formats.matrices import empty_matrices
-from tebench.formats.quantities import quantity
+from tebench.formats.matrices import matrix_of_rows
 from tebench.formats.text import FileError, Reading, content_lines, shown
 from tebench.network.topology import Topology
 
@@ -36,22 +36,13 @@ def _section(path: Path, text: str, name: str) -> Rows:
 
 def read_graph(path: Path, text: str, reading: Reading) -> Topology:
     named = enumerate(_section(path, text, "NODES"))
-    nodes = [Node(position, row[0], line) for position, (line, row) in named]
+    nodes = [Node(str(position), row[0], line) for position, (line, row) in named]
     names = ("label", "source", "target", "metric", "capacity", "delay")
-    edges = (
-        (line, dict(zip(names, row, strict=True))) for line, row in _section(path, text, "EDGES")
-    )
-    links, traits = links_of_objects(path, edges, reading)
-    return build_topology(path, nodes, links, reading, True, **traits)
+    edges = ((at, dict(zip(names, row, strict=True))) for at, row in _section(path, text, "EDGES"))
+    return build_topology(path, nodes, links_of_objects(path, edges, reading), reading, True)
 
 
-def read_demands(path: Path, text: str, nodes: int) -> np.ndarray:
-    """``[1, N, N]``."""
-    matrices = empty_matrices(path, 1, nodes)
-    for line, (_, source, target, value) in _section(path, text, "DEMANDS"):
-        for end in (source, target):
-            if not (end.isdecimal() and len(end) < 9 and int(end) < nodes):
-                problem = f"the topology has no node {shown(end)}: it has 0 to {nodes - 1}."
-                raise FileError(path, f"{problem} Is this file for another topology?", line)
-        matrices[0, int(source), int(target)] += quantity(value, "demand", path, line)
-    return matrices
+def read_demands(path: Path, text: str, topology: Topology, reading: Reading) -> np.ndarray:
+    by_place = replace(topology, nodes=tuple(map(str, range(topology.node_count))), aliases=())
+    rows = [(line, row[1], row[2], row[3]) for line, row in _section(path, text, "DEMANDS")]
+    return matrix_of_rows(path, rows, by_place, reading)

@@ -2,14 +2,15 @@
 
 import csv
 import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from tebench.formats.routes import escaped_stop
 from tebench.formats.table import protected
 from tebench.network.paths import Paths
+from tebench.system.overwriting import replaceable
 from tebench.system.storage import atomic_path
 
 COLUMNS = ("source", "target", "path", "ratio")
@@ -21,7 +22,7 @@ def write_routes(path: Path, paths: Paths, splits: np.ndarray) -> None:
     # Without the byte-order mark, Excel garbles accents; with it, simple readers garble the header.
     marked = suffix != ".json" and not "".join(paths.topology.nodes).isascii()
     with (
-        atomic_path(path) as scratch,
+        atomic_path(replaceable(path)) as scratch,
         scratch.open("w", encoding="utf-8-sig" if marked else "utf-8", newline="") as stream,
     ):
         if suffix == ".json":
@@ -31,11 +32,9 @@ def write_routes(path: Path, paths: Paths, splits: np.ndarray) -> None:
                 stream.write(("," if number else "") + "\n" + json.dumps(route, ensure_ascii=False))
             stream.write("\n]}\n")
             return
-        writer = csv.writer(
-            stream, delimiter="\t" if suffix == ".tsv" else ",", lineterminator="\n"
-        )
+        writer = csv.writer(stream, delimiter=",\t"[suffix == ".tsv"], lineterminator="\n")
         writer.writerow(COLUMNS)
-        escaped = {name: escaped_stop(name) for name in paths.topology.nodes}
+        escaped = {name: re.sub(r"[\\>]", r"\\\g<0>", name) for name in paths.topology.nodes}
         for stops, ratio in _routes(paths, splits):
             names = (stops[0], stops[-1], " > ".join(map(escaped.__getitem__, stops)))
             writer.writerow((*map(protected, names), repr(ratio)))
@@ -49,7 +48,5 @@ def _routes(paths: Paths, splits: np.ndarray) -> Iterator[tuple[list[str], float
     for pair in np.lexsort((paths.target, paths.source)).tolist():
         for slot, ratio in enumerate(splits[pair].tolist(), start=pair * paths.k):
             if ratio:
-                yield (
-                    [names[paths.source[pair]], *entered[links[start[slot] : start[slot + 1]]]],
-                    ratio,
-                )
+                hops = links[start[slot] : start[slot + 1]]
+                yield [names[paths.source[pair]], *entered[hops]], ratio

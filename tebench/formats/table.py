@@ -3,25 +3,20 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
+
+import numpy as np
 
 from tebench.formats.fields import ROLES, Field, assign, is_chosen
-from tebench.formats.quantities import (
-    column_of_quantities,
-    decimal_mark,
-    is_quantity,
-    is_volume,
-    quantity,
-    unit_factor,
-    unit_in,
-)
-from tebench.formats.text import FileError, Reading, shown
+from tebench.formats.quantities import decimal_mark, is_quantity, quantity
+from tebench.formats.text import FileError, Place, Reading, shown
 
 CELLS_AS_EVIDENCE = 50
 UNUSED_SHOWN = 12
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
-Row = tuple[int, list[str]]
+Row = tuple[Place, list[str]]
+Objects = Iterable[tuple[Place, Mapping[Any, object]]]
 
 
 def protected(text: str) -> str:
@@ -31,14 +26,6 @@ def protected(text: str) -> str:
 
 def unprotected(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
-
-
-class Rates(NamedTuple):
-    """None for an empty cell. With ``in_bits`` they are bit/s, or with ``are_volumes`` bits."""
-
-    values: list[float | None]
-    in_bits: bool
-    are_volumes: bool
 
 
 class Table:
@@ -58,15 +45,10 @@ class Table:
         self.lines = [line for line, _ in rows]
         self.found = assign(path, self.fields, roles, reading, self._first_cells)
         self.uses: dict[Field, str] = {}
-        self.is_described = False
 
     @classmethod
     def of_objects(
-        cls,
-        path: Path,
-        objects: Iterable[tuple[int, Mapping[Any, object]]],
-        roles: Sequence[str],
-        reading: Reading,
+        cls, path: Path, objects: Objects, roles: Sequence[str], reading: Reading
     ) -> "Table":
         """From (line, attributes). Keys that differ only in case are one field."""
         names: dict[str, str] = {}
@@ -101,26 +83,25 @@ class Table:
         cells = self.filled(role)
         return list(map(unprotected, cells)) if self.delimiter else cells
 
-    def rates(self, role: str, volumes_count: bool = False) -> Rates:
-        """The role's first field. In a graph format, the next fills in where an object lacks it."""
-        values: list[float | None] = [None] * len(self.rows)
-        units: set[str] = set()
+    def amounts(self, role: str) -> tuple[np.ndarray, list[str]]:
+        """Each row's number, NaN if it has none, and its unit, empty if none is stated.
+
+        They come from the role's first field. In a graph format, the next fills in what that lacks.
+        """
+        numbers, units = np.full(len(self.rows), np.nan), [""] * len(self.rows)
         for field in self.found.get(role, [])[: 1 if self.delimiter else None]:
-            cells = self._with_units(field, role)
-            rows = [row for row, cell in enumerate(cells) if cell and values[row] is None]
-            if not rows or (any(values) and field.stem not in ROLES[role].names.split()):
+            cells, lacking = self._with_units(field, role), np.isnan(numbers)
+            rows = [row for row in np.flatnonzero(lacking).tolist() if cells[row]]
+            if not rows or not (lacking.all() or field.stem in ROLES[role].names.split()):
                 continue
-            own = {unit_in(cells[row]) or field.unit for row in rows} - {""}
-            numbers = self._numbers([cells[row] for row in rows], rows, field, role, volumes_count)
-            for row, number in zip(rows, numbers, strict=True):
-                values[row] = number
-            own = own or ({"bit/s"} if field.stem.endswith("speedraw") else set())
-            self.uses[field] = f"{role}, in {' and '.join(sorted(own)) or 'no stated unit'}"
-            units |= own
-        volumes = set(filter(is_volume, units)) if volumes_count else set()
-        if volumes and volumes != units:
-            raise FileError(self.path, f"the {role} mixes volumes and rates. Use one of them.")
-        return Rates(values, bool(units), bool(volumes))
+            mark = decimal_mark(cells, self.lines, self.delimiter, self.path, self.reading)
+            usual = field.unit or "bit/s" * field.stem.endswith("speedraw")
+            for row in rows:
+                numbers[row], own = quantity(cells[row], role, self.path, self.lines[row], mark)
+                units[row] = own or usual
+            stated = " and ".join(sorted({units[row] for row in rows} - {""}))
+            self.uses[field] = f"{role}, in {stated or 'no stated unit'}"
+        return numbers, units
 
     def _with_units(self, field: Field, role: str) -> list[str]:
         """The cells, each followed by its row's unit if a field gives that."""
@@ -134,31 +115,6 @@ class Table:
                 return [f"{cell} {unit}" if cell[-1:].isdigit() else cell for cell, unit in pairs]
         return cells
 
-    def _numbers(
-        self, cells: list[str], rows: list[int], field: Field, role: str, volumes_count: bool
-    ) -> list[float]:
-        unit, lines = field.unit, [self.lines[row] for row in rows]
-        cells = [cell.strip() for cell in cells]
-        if volumes_count or unit_factor(unit) is None:
-            unit += "/s" * is_volume(unit)
-            cells = [f"{cell}/s" if is_volume(unit_in(cell)) else cell for cell in cells]
-        factor = unit_factor(unit) or 1.0
-        if self.delimiter:
-            decimal = decimal_mark(cells, lines, self.delimiter, self.path, self.reading)
-            return column_of_quantities(cells, lines, role, self.path, decimal, factor)
-        return [
-            quantity(cell, role, self.path, line) * (1 if unit_in(cell) else factor)
-            for cell, line in zip(cells, lines, strict=True)
-        ]
-
-    def common_unit(self, role: str) -> str:
-        """The unit that the header or a unit field gives the role's every bare number, if one."""
-        for field in self.found.get(role, [])[:1]:
-            pairs = zip(self.cells(field), self._with_units(field, role), strict=True)
-            units = {unit_in(full) or field.unit for cell, full in pairs if cell[-1:].isdigit()}
-            return units.pop() if len(units) == 1 else ""
-        return ""
-
     def choice(self, role: str) -> str:
         """The fields that are free to fill a role, and how to choose one."""
         taken = {fields[0] for other, fields in self.found.items() if other != "label"}
@@ -170,8 +126,6 @@ class Table:
 
     def describe(self) -> None:
         """Note which field became what, and which went unused."""
-        if self.is_described or not self.reading.lists_fields:
-            return
         used = "; ".join(f"{shown(f.name)} is the {use}" for f, use in sorted(self.uses.items()))
         unused = [
             shown(field.name) for field in self.fields if field.name and field not in self.uses

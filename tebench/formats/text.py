@@ -1,28 +1,29 @@
-"""What all readers share: decoding, errors that name file and line, and the user's choices."""
+"""What all readers share: text, errors that name file and line, and the log of a reading."""
 
-import codecs
+import io
+import json
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
+
+import charset_normalizer
 
 from tebench.errors import TebenchError
 from tebench.formats.limits import MOST_FILE_BYTES
 from tebench.formats.options import ReadingOptions
+from tebench.system.overwriting import note_read
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+Place = int | str
+"""A line's number; or, in a format without lines, words such as ``link 3``."""
 
 
 class FileError(TebenchError):
-    def __init__(self, path: Path, problem: str, line: int | None = None) -> None:
-        super().__init__(f"{path}, line {line}: {problem}" if line else f"{path}: {problem}")
+    def __init__(self, path: Path, problem: str, line: Place | None = None) -> None:
+        place = f"line {line}" if isinstance(line, int) else line
+        super().__init__(f"{path}, {place}: {problem}" if line else f"{path}: {problem}")
 
 
 @dataclass
@@ -32,19 +33,26 @@ class Reading:
     Attributes:
         columns: for a role, the names of the fields that the user chose for it.
         roles_found: those of them that some file had.
-        capacity_unit: the one unit that a header or a unit field gave all capacities, if any.
+        stated, bare: for ``capacity`` and ``demand``, a unit that values had; a file with none.
         first_test: where the traffic's own part named ``test`` begins.
     """
 
     options: ReadingOptions = field(default_factory=ReadingOptions)
     columns: dict[str, tuple[str, ...]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
-    demands_may_be_undirected: bool = False
     roles_found: set[str] = field(default_factory=set)
+    stated: dict[str, str] = field(default_factory=dict)
+    bare: dict[str, Path] = field(default_factory=dict)
+    demands_may_be_undirected: bool = False
     lists_fields: bool = True
     first_test: int | None = None
-    capacity_unit: str = ""
-    demands_in_bits: bool = False
+
+    def start_traffic_again(self, asked: ReadingOptions) -> None:
+        """For traffic that replaces a source's own, of which nothing that was found still holds."""
+        self.options = self.options.model_copy(update={"demand_unit": asked.demand_unit})
+        self.lists_fields, self.first_test, self.demands_may_be_undirected = True, None, False
+        self.stated.pop("demand", None)
+        self.bare.pop("demand", None)
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -52,58 +60,43 @@ class Reading:
 
     def note_on(self, path: Path, text: str) -> None:
         """Say it of the first file only, since a folder may hold thousands alike."""
-        if not any(note.endswith(f": {text}") for note in self.notes):
+        if self.lists_fields and not any(note.endswith(f": {text}") for note in self.notes):
             self.note(f"{path.name}: {text}")
 
 
 def read_bytes(path: Path, most_bytes: int = MOST_FILE_BYTES) -> bytes:
     try:
-        if path.stat().st_size > most_bytes:
+        if note_read(path).stat().st_size > most_bytes:
             raise FileError(path, f"larger than the limit of {most_bytes >> 20:,} MiB. Split it.")
         return path.read_bytes()
     except OSError as error:
         raise FileError(path, f"cannot be read ({error.strerror}). Check the path.") from None
 
 
-def read_text(path: Path, most_bytes: int = MOST_FILE_BYTES) -> str:
-    """The file's text with ``\\n`` line ends, whether UTF-8, UTF-16, UTF-32 or Windows-1252."""
-    raw = read_bytes(path, most_bytes)
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise FileError(path, "a workbook or an archive. Save the sheet as CSV, or unpack it.")
-    for encoding in _encodings(raw):
-        try:
-            text = raw.decode(encoding)
-        except (UnicodeError, LookupError):
-            continue
-        if "\0" not in text:
-            if encoding == "cp1252":
-                fix = "If names look wrong, save it as UTF-8."
-                warnings.warn(
-                    f"{path.name} is not UTF-8; read as Windows-1252. {fix}", stacklevel=2
-                )
-            return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
-    raise FileError(path, "not text in a known encoding, or cut off. Save it as UTF-8 text.")
+def read_text(path: Path) -> str:
+    return decoded(path, read_bytes(path))
 
 
-def _encodings(raw: bytes) -> list[str]:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return [encoding]
-    start = raw[:200]
-    if start.count(0) > len(start) // 4:
-        return ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
-    # Other encodings almost never form valid UTF-8, so it outranks a declaration left unchanged.
-    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", start)
-    legacy = declared and not declared[1].lower().startswith(b"utf")
-    return ["utf-8", *([declared[1].decode()] if declared and legacy else []), "cp1252"]
+def decoded(path: Path, raw: bytes) -> str:
+    """With ``\\n`` line ends. A table of figures is messier than the default threshold allows."""
+    text = charset_normalizer.from_bytes(raw, cp_isolation=ENCODINGS, threshold=1).best()
+    if text is None:
+        raise FileError(path, "not text in a known encoding, or cut off. Save it as UTF-8 text.")
+    return io.StringIO(str(text), newline=None).read()
+
+
+def parse_json(path: Path, text: str | bytes) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise FileError(path, f"not valid JSON, or cut off: {error}.") from None
 
 
 def content_lines(text: str) -> Iterator[tuple[int, str]]:
     """Each line that is neither blank nor a ``#`` comment, stripped, with its number."""
-    for number, line in enumerate(text.split("\n"), start=1):
-        stripped = line.strip()
-        if stripped and not stripped.startswith("#"):
-            yield number, stripped
+    for number, line in enumerate(map(str.strip, text.split("\n")), start=1):
+        if line and not line.startswith("#"):
+            yield number, line
 
 
 def natural_key(name: str) -> list[tuple[str, int, str]]:

@@ -4,54 +4,43 @@ from pathlib import Path
 
 import numpy as np
 
-from tebench.formats.graph import Node, NodeFinder, build_topology
+from tebench.formats.graph import Node, build_topology
 from tebench.formats.links import links_of_objects
-from tebench.formats.matrices import empty_matrices
-from tebench.formats.quantities import quantity
+from tebench.formats.matrices import matrix_of_rows
 from tebench.formats.text import FileError, Reading
 from tebench.formats.xml_tree import Element
 from tebench.network.topology import Topology
 
 
 def read_domain(path: Path, root: Element, reading: Reading) -> Topology:
-    """Links are directed."""
-    listed = root.all("topology", "nodes", "node")
-    metrics = {
-        link.attributes.get("id"): next((m.text for m in link.all("static", "metric")), "")
-        for link in root.all("igp", "links", "link")
+    """Links are directed. The IGP's reservable bandwidth outranks a link's own."""
+    listed, objects = root.all("topology", "nodes", "node"), []
+    down = {node.attributes.get("id") for node in listed if node.text_of("status") == "DOWN"}
+    igp = {
+        x.attributes.get("id"): s for x in root.all("igp", "links", "link") for s in x.all("static")
     }
-
-    def fields(link: Element) -> dict[str, str | None]:
-        given: dict[str, str | None] = {part.tag: part.text for part in link.children if part.text}
-        given |= {
-            end: next((e.attributes.get("node") for e in link.all(end)), "")
-            for end in ("from", "to")
-        }
-        given |= {"metric": metrics.get(link.attributes.get("id"))} if metrics else {}
-        return given | ({"unit": _unit(root)} if _unit(root) else {})
-
-    objects = ((link.line, fields(link)) for link in root.all("topology", "links", "link"))
-    links, traits = links_of_objects(path, objects, reading)
-    nodes = [Node(node.attributes.get("id"), None, node.line) for node in listed]
-    return build_topology(path, nodes, links, reading, True, **traits)
+    for link in root.all("topology", "links", "link"):
+        ends = {e.tag: e.attributes.get("node") for tag in ("from", "to") for e in link.all(tag)}
+        own = igp.get(link.attributes.get("id"), link)
+        given = {part.tag: part.text for part in link.children} | ends | {"unit": _unit(root)}
+        given |= {"bw": own.text_of("mrbw") or link.text_of("bw"), "metric": own.text_of("metric")}
+        if link.text_of("status") != "DOWN" and not down & {*ends.values()}:
+            objects.append((link.line, {key: value for key, value in given.items() if value}))
+    if skipped := len(root.all("topology", "links", "link")) - len(objects):
+        reading.note_on(path, f"{skipped} link(s) are down, or end at a node that is.")
+    nodes = [Node(node.attributes.get("id", ""), "", node.line) for node in listed]
+    return build_topology(path, nodes, links_of_objects(path, objects, reading), reading, True)
 
 
 def read_matrix(path: Path, root: Element, topology: Topology, reading: Reading) -> np.ndarray:
-    """``[1, N, N]``."""
     if len(root.all("IntraTM")) != 1:
         raise FileError(path, "must hold exactly one <IntraTM>.", root.line)
-    nodes, matrices = NodeFinder(topology, path), empty_matrices(path, 1, topology.node_count)
-    unit = _unit(root)
-    # With capacities in no stated unit, converting the demands alone would part the two.
-    suffix = unit * topology.in_bits
-    reading.demands_in_bits |= bool(suffix)
-    stated = f"in {unit}" if suffix else "taken to be in the unit of the capacities"
-    reading.note_on(path, f"its demands are {stated}.")
-    for source in root.all("IntraTM", "src"):
-        for target in source.all("dst"):
-            ends = (nodes.index(end.attributes.get("id"), end.line) for end in (source, target))
-            matrices[0, *ends] += quantity(target.text + suffix, "demand", path, target.line)
-    return matrices
+    rows = [
+        (target.line, source.attributes.get("id"), target.attributes.get("id"), target.text)
+        for source in root.all("IntraTM", "src")
+        for target in source.all("dst")
+    ]
+    return matrix_of_rows(path, rows, topology, reading, _unit(root))
 
 
 def _unit(root: Element) -> str:

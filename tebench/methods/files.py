@@ -9,6 +9,7 @@ import sysconfig
 from pathlib import Path
 from types import ModuleType
 
+from tebench.system.overwriting import note_read
 from tebench.system.storage import digest
 
 _INSTALLED = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
@@ -57,7 +58,7 @@ def code_digest(kind: type) -> str:
         places = (_file_of(name), Path(f"{stem}.py"), stem / "__init__.py")
         path = next((file for file in places if file.suffix == ".py" and file.is_file()), None)
         if path and path not in seen and (name.partition(".")[0] == root or _is_local(name, path)):
-            seen[path] = path.read_bytes().replace(b"\r\n", b"\n")
+            seen[path] = note_read(path).read_bytes().replace(b"\r\n", b"\n")
             is_package = path.name == "__init__.py"
             pending += _imports(seen[path], name if is_package else name.rpartition(".")[0])
             for place in (path.parent, path.parent / "weights") if is_package else ():

@@ -22,18 +22,21 @@ def _weigh(loads: np.ndarray, capacity: np.ndarray, steepness: float, weight: np
 
 
 @kernel
-def balanced_trees(graph: Graph, capacity: np.ndarray, matrix: np.ndarray, k: int) -> np.ndarray:
-    """``[N, k, N]`` for each destination and tree, the link that each node takes; -1 if none.
+def balanced_trees(
+    graph: Graph, capacity: np.ndarray, matrix: np.ndarray, destinations: np.ndarray, k: int
+) -> np.ndarray:
+    """``[D, k, N]`` for each destination and tree, the link that each node takes; -1 if none.
 
     Each tree carries ``1 / k`` of ``matrix`` ``[N, N]``, and is placed around the others' load.
     """
     nodes, links = len(matrix), len(capacity)
-    exits, carried = np.empty((nodes, k, nodes), np.int32), np.zeros((nodes, k, nodes))
+    shape = (len(destinations), k, nodes)
+    exits, carried = np.empty(shape, np.int32), np.zeros(shape)
     loads, weight, tree = np.zeros(links), np.empty(links), new_tree(graph)
     for steepness in STEEPNESS:
         for rank in range(k):
-            for destination in range(nodes):
-                sent, leaves_by = carried[destination, rank], exits[destination, rank]
+            for row, destination in enumerate(destinations):
+                sent, leaves_by = carried[row, rank], exits[row, rank]
                 for node in range(nodes):
                     if sent[node] and leaves_by[node] >= 0:
                         loads[leaves_by[node]] -= sent[node]
@@ -46,14 +49,14 @@ def balanced_trees(graph: Graph, capacity: np.ndarray, matrix: np.ndarray, k: in
 
 
 @kernel
-def cheapest_trees(graph: Graph, weight: np.ndarray) -> np.ndarray:
-    """``[N, 1, N]`` as `balanced_trees`, for one tree a destination under ``weight`` ``[E]``."""
+def cheapest_trees(graph: Graph, weight: np.ndarray, destinations: np.ndarray) -> np.ndarray:
+    """``[D, 1, N]`` as `balanced_trees`, for one tree a destination under ``weight`` ``[E]``."""
     tree = new_tree(graph)
-    exits = np.empty((len(tree.exit), 1, len(tree.exit)), np.int32)
-    for destination in range(len(exits)):
+    exits = np.empty((len(destinations), 1, len(tree.exit)), np.int32)
+    for row, destination in enumerate(destinations):
         grow_tree(graph, weight, destination, tree)
-        for node in range(len(exits)):
-            exits[destination, 0, node] = tree.exit[node]
+        for node in range(len(tree.exit)):
+            exits[row, 0, node] = tree.exit[node]
     return exits
 
 

@@ -31,6 +31,10 @@ Finder = Callable[[Graph, Search, np.ndarray, int], tuple[np.ndarray, np.ndarray
 """(graph, search, sources, k) → the links of k paths a source, end to end, and their starts."""
 
 
+class NoPaths(TebenchError):
+    """No pair that needs a path has one."""
+
+
 class Demand(NamedTuple):
     """The ``[N, N]`` matrix that `balanced` spreads. ``key`` names it without computing it."""
 
@@ -50,25 +54,34 @@ def find_paths(
     path_set: str = SHORTEST,
     demand: Demand | None = None,
     nearest_first: bool = False,
+    pairs: np.ndarray | None = None,
 ) -> Paths:
-    """Up to ``k`` simple paths, over links with capacity, for all pairs.
+    """Up to ``k`` simple paths, over links with capacity, for ``pairs`` ``[N, N]`` or for all.
 
     With ``nearest_first``, a `balanced` set starts with the shortest by the links' lengths.
     """
-    if not 1 <= k <= MAX_K or topology.node_count**2 * k > MAX_PATHS:
-        most = min(MAX_K, MAX_PATHS // topology.node_count**2)
+    pairs = np.ones((topology.node_count,) * 2, bool) if pairs is None else pairs
+    if not 1 <= k <= (most := min(MAX_K, MAX_PATHS // max(1, int(pairs.sum())))):
         raise TebenchError(f"Cannot find {k} paths a pair here. Choose k from 1 to {most}.")
     live = np.flatnonzero(topology.capacity > 0)
     graph = index_links(topology.tail[live], topology.head[live], topology.node_count)
+    destinations = np.flatnonzero(pairs.any(axis=0))
     finders: list[Finder] = [disjoint_paths if path_set == DISJOINT else shortest_paths]
     if path_set == BALANCED:
         assert demand
         capacity, matrix = map(_without_unit, (topology.capacity[live], demand.matrix()))
-        exits = balanced_trees(graph, capacity, matrix, k - nearest_first)
+        exits = balanced_trees(graph, capacity, matrix, destinations, k - nearest_first)
         if nearest_first:
-            exits = np.hstack((cheapest_trees(graph, topology.link_lengths[live]), exits))
-        finders = [partial(_along_trees, exits), disjoint_paths, shortest_paths]
-    branches = parallel_map(partial(_branch, graph, finders, k), range(topology.node_count))
+            nearest = cheapest_trees(graph, topology.link_lengths[live], destinations)
+            exits = np.hstack((nearest, exits))
+        finders = [
+            partial(_along_trees, dict(zip(destinations.tolist(), exits, strict=True))),
+            disjoint_paths,
+            shortest_paths,
+        ]
+    branches = parallel_map(partial(_branch, graph, finders, k, pairs), destinations.tolist())
+    if not any(len(branch.source) for branch in branches):
+        raise NoPaths("No pair is connected by the topology's links. Check the two files.")
     renumbered = live.astype(np.uint32)
     for branch in branches:
         branch.link[1:] = renumbered[branch.link[1:]]
@@ -76,19 +89,22 @@ def find_paths(
 
 
 def _without_unit(values: np.ndarray) -> np.ndarray:
-    return (values / (values.max() or 1)).astype(np.float32).astype(np.float64)
+    return (values / (values.max(initial=0) or 1)).astype(np.float32).astype(np.float64)
 
 
 def _along_trees(
-    exits: np.ndarray, graph: Graph, search: Search, sources: np.ndarray, k: int
+    exits: dict[int, np.ndarray], graph: Graph, search: Search, sources: np.ndarray, k: int
 ) -> tuple[np.ndarray, np.ndarray]:
     return tree_paths(graph, exits[search.destination], sources)
 
 
-def _branch(graph: Graph, finders: list[Finder], k: int, destination: int) -> Branch:
+def _branch(
+    graph: Graph, finders: list[Finder], k: int, pairs: np.ndarray, destination: int
+) -> Branch:
     """Each finder in turn fills the slots that those before it left free."""
     search = start_search(graph, destination)
-    sources = np.flatnonzero((search.distance > 0) & (search.distance < UNREACHABLE))
+    is_connected = (search.distance > 0) & (search.distance < UNREACHABLE)
+    sources = np.flatnonzero(is_connected & pairs[:, destination])
     hops, starts = finders[0](graph, search, sources, k)
     parent, link, leaf = merge_suffixes(hops, starts, len(graph.tail))
     if len(finders) == 1:
@@ -107,19 +123,24 @@ def _branch(graph: Graph, finders: list[Finder], k: int, destination: int) -> Br
 
 
 def cached_paths(
-    topology: Topology, k: int = DEFAULT_K, path_set: str = SHORTEST, demand: Demand | None = None
+    topology: Topology,
+    k: int = DEFAULT_K,
+    path_set: str = SHORTEST,
+    demand: Demand | None = None,
+    pairs: np.ndarray | None = None,
 ) -> Paths:
     """`find_paths`, kept on disk for graphs large enough to gain by it."""
     if topology.node_count < CACHED_FROM_NODES:
-        return find_paths(topology, k, path_set, demand)
+        return find_paths(topology, k, path_set, demand, pairs=pairs)
 
     def build() -> Arrays:
         with progress_bar("Finding paths"):
-            paths = find_paths(topology, k, path_set, demand)
+            paths = find_paths(topology, k, path_set, demand, pairs=pairs)
         return {"source": paths.source, "target": paths.target, **paths.tree._asdict()}
 
     links = (topology.tail, topology.head, topology.capacity > 0)
     spread = (topology.capacity, demand.key) if demand and path_set == BALANCED else ()
-    key = digest(SEARCH_VERSION, path_set, topology.node_count, k, *links, *spread)
+    chosen = () if pairs is None else (np.packbits(pairs),)
+    key = digest(SEARCH_VERSION, path_set, topology.node_count, k, *links, *spread, *chosen)
     arrays = cached_arrays("paths", key, build)
     return Paths(topology, arrays.pop("source"), arrays.pop("target"), Tree(**arrays))

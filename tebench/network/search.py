@@ -23,6 +23,7 @@ class Search(NamedTuple):
     blocked: np.ndarray  # [N] mark: on the root of the spur
     banned: np.ndarray  # [E] mark: an accepted path leaves the same root by this link
     reached: np.ndarray  # [N] mark: the A* search has a route here
+    shadowed: np.ndarray  # [N] mark: its shortest path runs into the root
     flooded: np.ndarray  # [N] mark: the backward flood came here
     hops: np.ndarray  # [N] length of the A* route
     via: np.ndarray  # [N] last link of the A* route
@@ -35,7 +36,7 @@ def start_search(graph: Graph, destination: int) -> Search:
     nodes, links = len(graph.out_start) - 1, len(graph.tail)
     distance = _distances_to(graph, destination)
     exits = np.lexsort((distance[graph.head], graph.tail))
-    sizes = (1, nodes, links, nodes, nodes, nodes, nodes, 2 * nodes + 2, links, nodes)
+    sizes = (1, nodes, links, nodes, nodes, nodes, nodes, nodes, 2 * nodes + 2, links, nodes)
     return Search(destination, distance, exits, *(np.zeros(size, np.int64) for size in sizes))
 
 

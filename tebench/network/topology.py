@@ -1,7 +1,7 @@
 """A directed graph with link capacities."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,8 @@ class Topology:
         aliases: a second name for each node, such as its id beside its label; or none.
         in_bits: whether the capacities are known to be bit/s.
         latency, metric: ``[E]`` each link's latency and its IGP metric, where the file gives them.
+        parallel: for each (tail, head) that adds up several links, their capacities.
+        hosts: the nodes that the rows of an unlabelled matrix stand for, if not all in order.
     """
 
     nodes: tuple[str, ...]
@@ -36,6 +38,8 @@ class Topology:
     in_bits: bool = False
     latency: np.ndarray | None = None
     metric: np.ndarray | None = None
+    parallel: Mapping[tuple[int, int], tuple[float, ...]] = field(default_factory=dict)
+    hosts: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         read_only(self.tail, self.head, self.capacity)

@@ -18,9 +18,12 @@ LENGTH, BASE_PATH, POSITION = range(3)
 
 
 @borrowing
-def _tree_is_clear(graph: Graph, search: Search, node: int) -> bool:
+def _tree_is_clear(graph: Graph, search: Search, start: int) -> bool:
+    """A no is remembered, or each node of a long dead end would walk the whole of it again."""
+    node, stamp = start, search.stamp[0]
     while node != search.destination:
-        if search.blocked[node] == search.stamp[0]:
+        if search.blocked[node] == stamp or search.shadowed[node] == stamp:
+            search.shadowed[start] = stamp
             return False
         node = graph.head[search.exits[graph.out_start[node]]]
     return True

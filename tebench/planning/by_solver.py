@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from tebench.data.dataset import Dataset
-from tebench.network.finding import BALANCED, DEFAULT_K, MAX_PATHS, Demand, find_paths
+from tebench.network.finding import BALANCED, DEFAULT_K, MAX_PATHS, Demand, NoPaths, find_paths
 from tebench.optimum.pricing import Solution
 from tebench.optimum.shortest import shortest_splits, slack_for
 from tebench.planning.rounding import without_needless_splits
@@ -24,12 +26,15 @@ def with_best_paths(dataset: Dataset, time: int) -> Dataset:
     """Each pair's shortest live path, and `balanced` ones for this matrix and these capacities."""
     cluster = dataset.cluster_at(time)
     topology = replace(cluster.paths.topology, capacity=cluster.capacity(time))
-    if not topology.capacity.any():
-        raise NothingToRoute
     nodes = topology.node_count
-    k = SMALL_NETWORK_K if nodes <= SMALL_NODES else min(DEFAULT_K + 1, MAX_PATHS // nodes**2)
+    most = min(DEFAULT_K + 1, MAX_PATHS // cluster.paths.pair_count)
+    k, pairs = SMALL_NETWORK_K if nodes <= SMALL_NODES else most, np.zeros((nodes, nodes), bool)
+    pairs[cluster.paths.source, cluster.paths.target] = True
     demand = Demand("", lambda: dataset.traffic.matrix(time))
-    return dataset.first_cluster_with(find_paths(topology, k, BALANCED, demand, nearest_first=True))
+    try:
+        return dataset.first_cluster_with(find_paths(topology, k, BALANCED, demand, True, pairs))
+    except NoPaths:
+        raise NothingToRoute from None
 
 
 def route_by_solver(dataset: Dataset, time: int, shorten: bool = True) -> Routing:

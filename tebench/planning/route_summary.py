@@ -39,7 +39,7 @@ def _lines(report: dict[str, Any]) -> Iterator[str]:
         yield f"Stretch {report['stretch']:.4f}, by {report['stretch_by']}."
     yield (
         f"{report['routed_pairs']:,} pair(s) have demand, and {report['split_pairs']:,} of them "
-        f"are split. {report['idle_pairs']:,} have none."
+        f"are split. {report['idle_pairs']:,} more have routes, but no demand."
     )
     if report["cut_off_demand"]:
         yield f"{report['cut_off_demand']:.2%} of the demand has no path, and is left out."

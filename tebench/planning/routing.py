@@ -2,15 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
 from tebench.data.dataset import Dataset, Snapshots
 from tebench.data.optima import optima
 from tebench.errors import TebenchError
-from tebench.formats.routes import read_routes
-from tebench.formats.text import Reading
 from tebench.kernels.passes import live_paths, path_sum
 from tebench.measuring.scoring import Outcome, outcome, over_optimum
 from tebench.objectives import Objective
@@ -139,16 +136,21 @@ def snapshot_to_route(dataset: Dataset, time: int) -> Snapshots:
     return snapshots
 
 
-def score_routes(dataset: Dataset, time: int, path: Path, reading: Reading) -> Routing:
-    """Paths in the file that are not candidates join them, for the optimum too."""
-    snapshots = dataset.snapshots([time])
-    paths, splits = read_routes(
-        path, snapshots.paths, snapshots.demand[0], dataset.objective.sends_all, reading
-    )
-    if paths is not snapshots.paths:
-        dataset = dataset.with_paths(lambda old: paths if old is snapshots.paths else old)
-    snapshots = snapshot_to_route(dataset, time)
-    return against_optimum(dataset, snapshots, tidied(splits, snapshots, dataset.objective, 0))
+def on_these_paths(
+    snapshots: Snapshots, splits: np.ndarray, listed: np.ndarray
+) -> tuple[Snapshots, np.ndarray]:
+    """What becomes of ``[P, K]`` splits under failures, if only the ``listed`` paths may be used.
+
+    A dead path's share moves to its pair's live ones. A pair that has none is cut off.
+    """
+    live = listed & live_paths(snapshots.paths, snapshots.capacity)[0]
+    served = live.any(axis=1)
+    kept = np.where((splits * live).any(axis=1, keepdims=True), splits * live, live)
+    kept = np.where(served[:, None], kept, snapshots.paths.exists)
+    moved = kept * splits.sum(axis=1, keepdims=True) / kept.sum(axis=1, keepdims=True)
+    lost = snapshots.demand @ ~served / np.where(snapshots.offered > 0, snapshots.offered, 1)
+    demand, cut_off = snapshots.demand * served, np.minimum(snapshots.cut_off + lost, 1)
+    return replace(snapshots, demand=demand, connected=served[None], cut_off=cut_off), moved
 
 
 def tidied(

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from tebench.errors import describe_invalid
-from tebench.formats.text import FileError, read_text
+from tebench.formats.text import FileError, parse_json, read_bytes
 from tebench.methods.schedules import StoppedBy, schedule_for
 from tebench.objectives import OBJECTIVES
 from tebench.records.replay import replayed_steps
@@ -302,10 +302,7 @@ class Record(Heading):
 
 
 def read_versioned(kind: type[Stored], path: Path, what: str, field: str, newest: int) -> Stored:
-    try:
-        content = json.loads(read_text(path))
-    except (ValueError, RecursionError):
-        raise FileError(path, "not valid JSON, or cut off.") from None
+    content = parse_json(path, read_bytes(path))
     version = content.get(field) if isinstance(content, dict) else None
     if not isinstance(version, int) or version < 1:
         raise FileError(path, f"not a tebench {what}: it has no {field}.")

@@ -43,7 +43,9 @@ class Outcome(NamedTuple):
 
 
 def slug(*parts: object) -> str:
-    return "_".join(re.sub(r"[^\w.+-]+", "-", str(part)).strip("-.")[:60] for part in parts)
+    """A file system limits a name's bytes, and not its letters."""
+    words = (re.sub(r"[^\w.+-]+", "-", str(part)).strip("-.") for part in parts)
+    return "_".join(word.encode()[:60].decode(errors="ignore") for word in words)
 
 
 def file_stem(record: Heading) -> str:

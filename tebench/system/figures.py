@@ -12,6 +12,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from tebench.errors import TebenchError
+from tebench.system.overwriting import replaceable
 from tebench.system.storage import atomic_path
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9", "#777777")
@@ -53,7 +54,7 @@ def figure(*destinations: Path, size: tuple[float, float]) -> Iterator[Figure]:
         drawing = Figure(figsize=size, layout="constrained")
         yield drawing
         for path in destinations:
-            with atomic_path(path) as scratch:
+            with atomic_path(replaceable(path)) as scratch:
                 drawing.savefig(scratch, format=path.suffix[1:].lower(), dpi=150)
 
 

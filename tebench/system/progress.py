@@ -5,12 +5,13 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Protocol, TypeVar
 
-from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+from tebench.system.terminal import PlainConsole
 
 Item = TypeVar("Item")
 
-console = Console(stderr=True, markup=False, highlight=False)
+console = PlainConsole(stderr=True)
 _shown: ContextVar[bool] = ContextVar("progress_shown", default=False)
 
 

@@ -1,9 +1,24 @@
-"""Tables for a person at a terminal."""
+"""Text and tables for a person at a terminal."""
 
+import re
 from typing import Any
 
 from rich import box
+from rich.console import Console
 from rich.table import Table
+from rich.text import Text
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+class PlainConsole(Console):
+    """Text from users' files is never markup, and its control characters are spelled out."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(markup=False, highlight=False, emoji=False, **options)
+
+    def render_str(self, text: str, **options: Any) -> Text:
+        return super().render_str(_CONTROL.sub(lambda c: ascii(c[0])[1:-1], text), **options)
 
 
 def new_table(first: str, *others: str, title: str | None = None) -> Table:

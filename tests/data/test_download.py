@@ -20,7 +20,9 @@ class Handler(BaseHTTPRequestHandler):
             self.server.released.wait(20)
             return
         if self.server.fault == "busy" and self.server.requests < 3:
-            self.send_error(503)
+            self.send_response(503)
+            self.send_header("Retry-After", self.server.retry_after)
+            self.end_headers()
             return
         self.send_response(404 if self.server.fault == "missing" else 200)
         self.send_header("Content-Length", str(len(CONTENT)))
@@ -42,6 +44,7 @@ def server(empty_cache, monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as running:
         running.fault, running.requests, running.released = None, 0, threading.Event()
+        running.retry_after = "soon"
         running.url = f"http://127.0.0.1:{running.server_port}"
         threading.Thread(target=running.serve_forever, args=(0.02,), daemon=True).start()
         yield running
@@ -90,6 +93,16 @@ def test_a_bad_download_is_never_kept(server, empty_cache, monkeypatch, fault):
 def test_a_passing_fault_is_tried_again(server):
     server.fault = "busy"
     assert tebench.load_dataset(card_for(server)).paths.topology.nodes == ("a", "b", "c")
+
+
+def test_a_server_that_asks_for_a_pause_gets_it(server, monkeypatch):
+    pauses, server.fault, server.retry_after = [], "busy", "3600"
+    monkeypatch.setattr(download.time, "sleep", pauses.append)
+    with pytest.raises(tebench.TebenchError, match="asks to wait 3600 s"):
+        tebench.load_dataset(card_for(server))
+    server.retry_after = "7"
+    tebench.load_dataset(card_for(server))
+    assert pauses == [7] and server.requests == 3
 
 
 def test_the_mirror_comes_first_unless_it_is_wrong(server, monkeypatch):

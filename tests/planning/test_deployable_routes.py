@@ -118,7 +118,7 @@ def test_score_agrees_with_the_rounded_file(cli, more):
 def test_each_failure_equals_separate_runs(cli, more):
     result = cli("route", *EUROPE, *more, "--each-failure", "--json")
     rows = result.json["failures"]
-    assert len(rows) == 9 and "Failures" in result.err
+    assert len(rows) == 10 and "Failures" in result.err
     assert [r["rescaled_mlu"] for r in rows] == sorted(
         (r["rescaled_mlu"] for r in rows), reverse=True
     )

@@ -50,11 +50,20 @@ def traffic(path):
 
 
 def routes(path):
-    return read_routes(path, DATASET.paths, DATASET.snapshots([0]).demand[0], True, Reading())[1]
+    ratios = read_routes(path, TOPOLOGY, np.array([[0, 2]]), True, Reading())
+    return np.array([ratio for of_pair in ratios.values() for ratio in of_pair.values()])
 
 
 CASES = {
     **{name: (topology, text) for name, text in SAMPLES.items()},
+    "net.dot": (topology, 'digraph g {\n a -> b [capacity="1Gbps"];\n b -> a [capacity="2G"]\n}'),
+    "counted.txt": (topology, "3 1 2\n1\n0 1 10Gbps 2ms\n1 2 10Gbps 3ms\n"),
+    "abilene.txt": (topology, "router\na A 1 2\nb B 1 2\nlink\na b 10 1\nb a 10 1\n"),
+    "d.json": (traffic, '{"demands": [{"source": "Lyon", "target": "Genève", "value": 6}]}'),
+    "paths.json": (
+        lambda path: read_tunnels(path, TOPOLOGY, Reading()).lengths(),
+        '{"a": [["Lyon", "Genève"], [["Lyon", "Zürich"], ["Zürich", "Genève"]]]}',
+    ),
     "long.csv": (
         traffic,
         "time;src;dst;demand\n13/01/2024 10:00;Lyon;Genève;1,5G\n"

@@ -2,14 +2,13 @@
 
 import json
 import shlex
-import shutil
 
 import networkx as nx
 import numpy as np
 import pytest
 
 import tebench
-from helpers import CASES, write
+from helpers import in_case, write
 from tebench.formats.quantities import speed_in_words
 
 LINKS = "source,target,capacity\na,b,10\nb,c,10\n"
@@ -30,14 +29,14 @@ LINKS = "source,target,capacity\na,b,10\nb,c,10\n"
         (5, "links.csv folder", 0.5, "train.hist, test.hist"),
         (5, "links.csv extra.npz", 0.5, "Unused: 'capacity'"),
         (6, "weights.tsv demand.csv", 1, "column 3 as the capacity"),
-        (7, "net.xml", 0.8, "two directions"),
+        (7, "net.xml --one-way", 0.8, "two directions"),
         (7, "net.json demand.csv", 0.8, "two directions"),
         (8, "units.gml demand.csv", 0.36, "'LinkSpeedUnits' is the unit"),
         (8, "label.gml demand.csv", 0.8, "'LinkLabel' is the capacity"),
         (9, "drawn.graphml demand.csv --undirected", 0.8, ""),
         (10, "links.csv demand.csv", 0.8, "reverse_capacity"),
         (11, "links.csv demand.csv", 0.8, "'max_bw' is taken as the capacity; --column"),
-        (11, "gbps.csv demand.csv", 0.8, "the capacities' unit, Gbps"),
+        (11, "gbps.csv demand.csv --demand-unit Gbps", 0.8, ""),
         (11, "net.json demand.csv", 0.8, "link_capacity"),
         (12, "named.json demand.csv", 0.8, ""),
         (12, "twins.gml demand.csv", 0.8, "'None'"),
@@ -55,9 +54,11 @@ LINKS = "source,target,capacity\na,b,10\nb,c,10\n"
     ],
 )
 def test_the_cases(cli, case, files, mlu, note):
-    shutil.copytree(next(CASES.glob(f"files/{case:02}-*")), ".", dirs_exist_ok=True)
+    in_case(case)
     topo, *rest = shlex.split(files)
-    result = cli("route", "--topo", topo, *["--traffic"] * bool(rest), *rest, "--json")
+    result = cli(
+        "route", "--topo", topo, *["--traffic"] * bool(rest and rest[0][0] != "-"), *rest, "--json"
+    )
     assert result.code == 0, result.err
     assert result.json["mlu"] == pytest.approx(mlu) and note in result.err
     assert not result.json["cut_off_demand"]
@@ -165,7 +166,9 @@ def test_traffic_of_the_same_kinds(content, expected):
         ("src,dst,bytes\na,c,5\n", "is a volume"),
         ("src,dst,flow_id\na,c,5\n", "--column demand=NAME"),
         ("time,a->c,a->x,b->a\n1,2,3,4\n", "'a->x' is not two of the nodes"),
-        ("time,src,dst,demand\n9:00,a,c,1\n21:00,a,c,1\n9:00,a,c,1\n", "comes round again"),
+        ("time,src,dst,demand\n9:00,a,c,1\n21:00,a,c,1\n9:00,a,c,1\n", "came before"),
+        ("time,src,dst,demand\n0,a,c,1\n1,b,c,1\n300,a,c,1\n301,b,c,1\n", "--interval 300"),
+        ("when,src,dst,demand,name\n1,a,c,1,x\n2,a,c,1,y\n", "If 'when' is the time"),
         ("<traffic/>", "SNDlib, REPETITA or TOTEM"),
     ],
 )
@@ -197,10 +200,3 @@ def test_totems_own_topology_and_units():
     )
     dataset = tebench.load_dataset(write("net.xml", domain), traffic)
     assert (*dataset.paths.topology.capacity, dataset.traffic.matrix(0)[0, 1]) == (1e7, 8e3)
-
-
-@pytest.mark.parametrize(("demand", "bits"), [("8", 8e9), ("8000000000", 8e9), ("8k", 8e3)])
-def test_bare_demands_beside_capacities_with_a_unit(demand, bits):
-    links = write("links.csv", "source,target,capacity_gbps\na,b,10\n")
-    dataset = tebench.load_dataset(links, write("d.csv", f"src,dst,demand\na,b,{demand}\n"))
-    assert dataset.traffic.matrix(0)[0, 1] == bits

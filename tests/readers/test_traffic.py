@@ -108,7 +108,7 @@ def test_arrays_and_hist():
 def test_a_folder_is_read_in_natural_order(suffix, encode):
     for number, matrix in zip((2, 9, 10), TRACE, strict=True):
         write(f"trace/m{number}.{suffix}", encode(matrix))
-    assert np.array_equal(matrices("trace"), TRACE)
+    assert np.array_equal(matrices("trace", both_ways=False), TRACE)
 
 
 class MakesAFolder:
@@ -168,7 +168,7 @@ def test_tunnels_keep_their_order_and_hyphens_and_must_exist():
 
 
 def test_mismatched_units_are_warned_of_and_generated_traffic_is_named(cli):
-    links = write("l.csv", "source,target,capacity\na,b,10G\n")
+    links = write("l.csv", "source,target,capacity\na,b,1e10\n")
     assert (
         "different units"
         in cli("optimum", "--topo", links, "--traffic", write("t.csv", "src,dst,demand\na,b,4")).err

@@ -12,6 +12,7 @@ from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter
 
 from tebench.formats.table import protected
 from tebench.system.figures import figure, series_style
+from tebench.system.overwriting import replaceable
 from tebench.system.storage import atomic_path
 
 MOST_TICKS = 12
@@ -39,7 +40,10 @@ class Findings:
 
 def write_findings(findings: Findings, stem: Path) -> list[Path]:
     table, png, pdf = (stem.with_name(f"{stem.name}.{suffix}") for suffix in ("csv", "png", "pdf"))
-    with atomic_path(table) as scratch, scratch.open("w", encoding="utf-8", newline="") as stream:
+    with (
+        atomic_path(replaceable(table)) as scratch,
+        scratch.open("w", encoding="utf-8", newline="") as stream,
+    ):
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(findings.rows[0])
         for row in findings.rows:
