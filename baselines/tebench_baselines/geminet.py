@@ -1,7 +1,8 @@
 """Geminet (NSDI 2026): learn how to update link prices, and route by their softmin."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import torch
@@ -83,6 +84,7 @@ class Geminet(tebench.Method):
     def _stages(self, problem: Problem) -> Iterator[tuple[Tensor, Tensor | None]]:
         """Algorithm 1: the prices ``[B, E]``, with the utilisation at all of them but the last."""
         prices, capacity, first_mlu = self.first_prices(problem), log_capacity(problem), None
+        mlp2 = partial(problem.on_rows, self.mlp2)
         for size in self.step_sizes(self.options.iterations):
             utilisation = _utilisation(problem, prices)
             yield prices, utilisation
@@ -91,7 +93,7 @@ class Geminet(tebench.Method):
             first_mlu = mlu if first_mlu is None else first_mlu
             load = utilisation if problem.objective == "flow" else utilisation / mlu
             progress = (mlu / first_mlu).expand_as(prices)
-            prices = prices + size * self.direction(load, prices, capacity, progress)
+            prices = prices + size * self.direction(mlp2, load, prices, capacity, progress)
         yield prices, None
 
     def step_sizes(self, count: int) -> Tensor:
@@ -99,19 +101,26 @@ class Geminet(tebench.Method):
         turns = torch.arange(count, device=self.log_step.device)
         return (self.log_step + DECAY_PACE * turns * self.log_decay).exp()
 
-    def direction(self, load: Tensor, prices: Tensor, capacity: Tensor, progress: Tensor) -> Tensor:
+    def direction(
+        self,
+        mlp2: Callable[[Tensor], Tensor],
+        load: Tensor,
+        prices: Tensor,
+        capacity: Tensor,
+        progress: Tensor,
+    ) -> Tensor:
         """MLP 2: (utilisation / MLU, λ, log relative capacity, MLU / first MLU) → -1 to 1.
 
         It also reads a high power of the load, which picks out the nearly busiest links.
         """
         nearness = load.clamp_max(1) ** NEARNESS_POWER
         inputs = torch.stack((load, nearness, prices, capacity, progress), dim=-1)
-        return self.mlp2(inputs * self.input_scales).squeeze(-1).tanh()
+        return mlp2(inputs * self.input_scales).squeeze(-1).tanh()
 
     def price_change(self, relative_load: Tensor, prices: Tensor) -> Tensor:
         """Δλ in the first iteration, on a link of mean capacity."""
         usual = torch.zeros_like(prices), torch.ones_like(prices)
-        return self.step_sizes(1) * self.direction(relative_load, prices, *usual)
+        return self.step_sizes(1) * self.direction(self.mlp2, relative_load, prices, *usual)
 
     def first_prices(self, problem: Problem) -> Tensor:
         """``[B, E]`` MLP 1's potential loads, summed on each link.

@@ -59,16 +59,19 @@ class GeminetPath(tebench.Method):
     def iterates(self, problem: Problem) -> Iterator[Tensor]:
         options, capacity = self.options, log_capacity(problem)
         demand = relative_demand(problem).log1p()[:, :, None].expand(-1, -1, problem.paths.k)
-        inputs = torch.stack(
-            (demand, problem.path_min(relative_capacity(problem)).expand_as(demand)), dim=3
-        )
-        first = recomputed(self.mlp1, options.checkpointing)
-        logits = torch.cat([first(inputs[:, pairs]) for pairs in pair_blocks(problem)], dim=1)
+        bottleneck = problem.path_min(relative_capacity(problem))
 
-        def update(pairs: slice, features: Tensor, link: Tensor, position: Tensor) -> Tensor:
+        def start(pairs: slice) -> Tensor:
+            return problem.on_rows(
+                self.mlp1, demand[:, pairs, :, None], bottleneck[:, pairs, :, None]
+            )
+
+        def update(pairs: slice, features: list[Tensor], link: Tensor, position: Tensor) -> Tensor:
             at_busiest = capacity.gather(1, link.flatten(1)).view_as(link)
-            return self.mlp2(torch.cat((features, at_busiest[..., None]), dim=3))[..., 0]
+            return problem.on_rows(self.mlp2, *features, at_busiest[..., None])[..., 0]
 
+        first = map(recomputed(start, options.checkpointing), pair_blocks(problem))
+        logits = torch.cat(list(first), dim=1)
         return refine(
             problem, logits[..., 0], demand, update, options.iterations, options.checkpointing
         )

@@ -1,6 +1,7 @@
 """HARP (SIGCOMM 2024): a GCN and a transformer embed the paths; a recurrent unit refines them."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Any, ClassVar
 
 import numpy as np
@@ -62,8 +63,9 @@ class Harp(tebench.Method):
                 for _ in range(options.encoder_layers)
             )
         )
-        self.mlp1 = SharedInputMlp(width, 1, hidden)
-        self.recurrent_unit = SharedInputMlp(width, 3, hidden)
+        self.mlp1 = _joint_mlp(width, 1, hidden)
+        self.recurrent_unit = _joint_mlp(width, 3, hidden)
+        self.register_load_state_dict_pre_hook(_join_stored_halves)
 
     @classmethod
     def defaults(cls, setup: Setup) -> dict[str, Any]:
@@ -92,10 +94,12 @@ class Harp(tebench.Method):
         demand = relative_demand(problem).log1p()[:, :, None].expand(-1, -1, problem.paths.k)
 
         def start(pairs: slice) -> Tensor:
-            return self.mlp1(_rows_at(flat, first[:, pairs]), demand[:, pairs, :, None])
+            summary = _rows_at(flat, first[:, pairs])
+            return problem.on_rows(self.mlp1, summary, demand[:, pairs, :, None])[..., 0]
 
-        def update(pairs: slice, features: Tensor, link: Tensor, position: Tensor) -> Tensor:
-            return self.recurrent_unit(_rows_at(flat, first[:, pairs] + 1 + position), features)
+        def update(pairs: slice, features: list[Tensor], link: Tensor, position: Tensor) -> Tensor:
+            at_busiest = _rows_at(flat, first[:, pairs] + 1 + position)
+            return problem.on_rows(self.recurrent_unit, at_busiest, *features)[..., 0]
 
         logits = torch.cat(
             list(map(recomputed(start, options.checkpointing), pair_blocks(problem))), dim=1
@@ -138,20 +142,24 @@ class Harp(tebench.Method):
         return tokens
 
 
-class SharedInputMlp(nn.Module):
-    """An MLP on an embedding joined to a few features, with its first layer in two halves.
+def _joint_mlp(embedding_width: int, feature_count: int, hidden: int) -> nn.Sequential:
+    """On an embedding joined to a few features. Each part's weights start at its own scale."""
+    of_embedding = nn.Linear(embedding_width, hidden, bias=False)
+    first = nn.Linear(feature_count, hidden)
+    first.weight = nn.Parameter(torch.cat((of_embedding.weight, first.weight), dim=1).detach())
+    first.in_features += embedding_width
+    return nn.Sequential(first, nn.LeakyReLU(), *mlp([hidden, hidden, 1], output_scale=0.1))
 
-    That equals concatenating them, but an embedding that the batch shares is never copied.
-    """
 
-    def __init__(self, embedding_width: int, feature_count: int, hidden: int) -> None:
-        super().__init__()
-        self.of_embedding = nn.Linear(embedding_width, hidden, bias=False)
-        self.of_features = nn.Linear(feature_count, hidden)
-        self.rest = nn.Sequential(nn.LeakyReLU(), mlp([hidden, hidden, 1], output_scale=0.1))
-
-    def forward(self, embedding: Tensor, features: Tensor) -> Tensor:
-        return self.rest(self.of_embedding(embedding) + self.of_features(features))[..., 0]
+def _join_stored_halves(_: Harp, stored: dict[str, Tensor], *__: Any) -> None:
+    """Release 0.1.0 saved the first layer of each `_joint_mlp` in two parts."""
+    for name in [name for name in stored if name.endswith(".of_embedding.weight")]:
+        network = name.removesuffix(".of_embedding.weight")
+        halves = stored.pop(name), stored.pop(f"{network}.of_features.weight")
+        stored[f"{network}.0.weight"] = torch.cat(halves, dim=1)
+        stored[f"{network}.0.bias"] = stored.pop(f"{network}.of_features.bias")
+        for layer, part in product((0, 2), ("weight", "bias")):
+            stored[f"{network}.{layer + 2}.{part}"] = stored.pop(f"{network}.rest.1.{layer}.{part}")
 
 
 def _rows_at(table: Tensor, index: Tensor) -> Tensor:

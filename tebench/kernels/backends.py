@@ -74,6 +74,7 @@ def compile_kernels(backend: str) -> None:
         operations.path_argmax(prices)
         if (total := operations.fused_bottleneck_sum(network, demand, prices.detach())) is not None:
             total.sum().backward()
+        operations.on_rows(network, [demand[:, :2]]).sum().backward()
         ahead.finish()
         for rows in (slice(1), slice(2)):
             operations.softmin_loads(prices[rows], demand[rows]).sum().backward()

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tebench.kernels import perceptron
-from tebench.kernels.lanes import WIDTH, load, load_vector, new_tables, store, store_vector
+from tebench.kernels.lanes import BLOCK_WIDTH, load_block, new_tables, store_block
 from tebench.kernels.passes import drain_up, sum_down
-from tebench.kernels.perceptron import Perceptron
+from tebench.kernels.perceptron import Perceptron, Tables
 from tebench.network.jit import borrowing, kernel
 from tebench.network.tree import Tree, branch_of
 
@@ -24,19 +24,16 @@ class Scratch(NamedTuple):
     bottleneck: np.ndarray  # for each row, its second
     result: np.ndarray  # for each row, its output or that output's gradient
     narrowest: np.ndarray  # for each tree node, the least capacity on its path
-    units: np.ndarray  # a vector for each unit of the network
-    pulls: np.ndarray  # the gradients of those
-    totals: np.ndarray  # a vector for each weight: its gradient, over one destination
+    tables: Tables
     row: np.ndarray  # [pairs, K] each path's row
     passing: np.ndarray  # for each tree node, a flow or a gradient, in float64
 
 
 def new_scratch(network: Perceptron, largest: int, k: int) -> Scratch:
     """``largest`` is the most nodes or pairs that a destination has."""
-    units = int(network.sizes.sum())
-    rows = new_tables([*[largest * k + 2] * 3, largest], width=1)
-    vectors = new_tables([units, units, len(network.weights)])
-    return Scratch._make([*rows, *vectors, np.zeros((largest, k), np.uint32), np.zeros(largest)])
+    rows = new_tables([*[largest * k + 2 + BLOCK_WIDTH] * 3, largest], width=1)
+    tables = perceptron.new_perceptron_tables(network)
+    return Scratch._make([*rows, tables, np.zeros((largest, k), np.uint32), np.zeros(largest)])
 
 
 @borrowing
@@ -51,7 +48,7 @@ def _least_down(
 
 @borrowing
 def _list_rows(leaf: np.ndarray, values: np.ndarray, work: Scratch) -> int:
-    """Fill the rows' inputs and each path's row, and return how many vectors the rows take."""
+    """Fill the rows' inputs and each path's row, and return how many blocks the rows take."""
     last = NO_ROW
     for pair in range(len(leaf)):
         widest = previous = np.float32(-1)
@@ -63,14 +60,13 @@ def _list_rows(leaf: np.ndarray, values: np.ndarray, work: Scratch) -> int:
             is_new = (width != previous) & (width >= 0)
             last, previous = last + is_new, width if is_new else previous
             work.row[pair, k] = last * ((width > 0) | (width == widest))
-    return last // WIDTH + 1
+    return last // BLOCK_WIDTH + 1
 
 
 @borrowing
-def _run(network: Perceptron, vector: int, work: Scratch) -> None:
-    store(work.units, 0, load_vector(work.value, vector))
-    store(work.units, 1, load_vector(work.bottleneck, vector))
-    perceptron.forward(network, work.units)
+def _read_inputs(block: int, work: Scratch) -> None:
+    store_block(work.tables.units, 0, load_block(work.value, block))
+    store_block(work.tables.units, 1, load_block(work.bottleneck, block))
 
 
 @kernel
@@ -85,12 +81,14 @@ def totals(
     out: np.ndarray,
 ) -> None:
     """Add the sums to ``out`` ``[E]``, from ``values`` ``[P]`` and ``capacity`` ``[E]``."""
+    units = work.tables.units
     for d in range(first, last):
         parent, link, leaf, first_pair = branch_of(tree, d)
         _least_down(parent, link, capacity, work.narrowest)
-        for vector in range(_list_rows(leaf, values[first_pair:], work)):
-            _run(network, vector, work)
-            store_vector(work.result, vector, load(work.units, len(work.units) - 1))
+        for block in range(_list_rows(leaf, values[first_pair:], work)):
+            _read_inputs(block, work)
+            perceptron.forward(network, units, len(network.sizes) - 1)
+            store_block(work.result, block, load_block(units, len(units) - 1))
         work.result[NO_ROW] = 0
         for pair in range(len(leaf)):
             for k in range(leaf.shape[1]):
@@ -114,23 +112,16 @@ def totals_gradient(
     for d in range(first, last):
         parent, link, leaf, first_pair = branch_of(tree, d)
         _least_down(parent, link, capacity, work.narrowest)
-        vectors = _list_rows(leaf, values[first_pair:], work)
+        blocks = _list_rows(leaf, values[first_pair:], work)
         sum_down(parent, link, pull, work.passing)
         for pair in range(len(leaf)):
             for k in range(leaf.shape[1]):
                 work.result[work.row[pair, k]] += work.passing[leaf[pair, k]]
         work.result[NO_ROW] = 0
-        for vector in range(vectors):
-            _run(network, vector, work)
-            store(work.pulls, len(work.pulls) - 1, load_vector(work.result, vector))
-            store_vector(work.result, vector, 0)
-            perceptron.backward(network, work.units, work.pulls, work.totals)
-        _empty_into(work.totals, out)
-
-
-@borrowing
-def _empty_into(table: np.ndarray, out: np.ndarray) -> None:
-    for row in range(len(out)):
-        for lane in range(WIDTH):
-            out[row] += table[row, lane]
-        store(table, row, 0)
+        for block in range(blocks):
+            _read_inputs(block, work)
+            pulls = work.tables.pulls
+            store_block(pulls, len(pulls) - 1, load_block(work.result, block))
+            store_block(work.result, block, 0)
+            perceptron.backward(network, work.tables)
+        perceptron.empty_totals(work.tables, out)

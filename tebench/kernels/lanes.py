@@ -5,6 +5,9 @@ and its ``exp`` is scalar. This type maps straight to an LLVM vector, on any pro
 
 A table holds one value a row: float32 ``[rows, WIDTH]`` for a batch, or ``[rows]`` for a single
 snapshot. `load` and `store` take both, so one kernel compiles to either form.
+
+A *block* is a longer vector with the same operators. It spans several registers, whose arithmetic
+overlaps where one vector's would wait for each result.
 """
 
 import operator
@@ -20,7 +23,9 @@ from numba.extending import intrinsic, models, overload, register_model
 
 from tebench.network.jit import inlined
 
-WIDTH = 8
+WIDTH, BLOCK_WIDTH = 8, 64
+_LINE = 2 * WIDTH
+"""The values in a cache line."""
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(32), WIDTH)
 _LOG2_E = 1.4426950408889634
@@ -30,72 +35,75 @@ _SMALLEST_EXPONENT = -58
 
 
 class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
+    def __init__(self, width: int) -> None:
+        super().__init__(name=f"Lanes{width}")
+        self.width = width
 
 
-_lanes = _LanesType()
+_lanes, _block = _LanesType(WIDTH), _LanesType(BLOCK_WIDTH)
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _FLOATS)
+        super().__init__(manager, numba_type, ir.VectorType(ir.FloatType(), numba_type.width))
 
 
-def _row_pointer(context: Any, builder: Any, signature: Any, arguments: Any, wide: bool) -> Any:
+def _row_pointer(context: Any, builder: Any, signature: Any, arguments: Any, kind: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     row = context.cast(builder, arguments[1], signature.args[1], types.intp)
-    if not wide:
-        return builder.gep(data, [row])
-    first = builder.gep(data, [builder.mul(row, row.type(WIDTH))])
-    return builder.bitcast(first, _FLOATS.as_pointer())
+    first = builder.gep(data, [builder.mul(row, row.type(getattr(kind, "width", 1)))])
+    return builder.bitcast(first, context.get_value_type(kind).as_pointer())
 
 
-def _splat(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
-    if numba_type == _lanes:
+def _as(kind: Any, context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
+    if numba_type == kind:
         return value
     scalar = context.cast(builder, value, numba_type, types.float32)
-    first = builder.insert_element(_FLOATS(None), scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, _INTEGERS(None))
+    if kind == types.float32:
+        return scalar
+    first = builder.insert_element(context.get_value_type(kind)(None), scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), kind.width)(None))
 
 
-def _loader(is_wide: Callable[[Any], bool]) -> Any:
+def _loader(kind_of: Callable[[Any], Any]) -> Any:
     @intrinsic
     def operation(typing: Any, table: Any, row: Any) -> Any:
-        wide = is_wide(table)
+        kind = kind_of(table)
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            pointer = _row_pointer(context, builder, signature, arguments, wide)
-            return builder.load(pointer, align=4, typ=_FLOATS if wide else ir.FloatType())
+            pointer = _row_pointer(context, builder, signature, arguments, kind)
+            return builder.load(pointer, align=4, typ=context.get_value_type(kind))
 
-        return (_lanes if wide else types.float32)(table, row), generate
+        return kind(table, row), generate
 
     return operation
 
 
-def _storer(is_wide: Callable[[Any], bool]) -> Any:
+def _storer(kind_of: Callable[[Any], Any]) -> Any:
     @intrinsic
     def operation(typing: Any, table: Any, row: Any, value: Any) -> Any:
-        wide = is_wide(table)
+        kind = kind_of(table)
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-            if wide:
-                stored = _splat(context, builder, arguments[2], value)
-            else:
-                stored = context.cast(builder, arguments[2], value, types.float32)
-            pointer = _row_pointer(context, builder, signature, arguments, wide)
-            builder.store(stored, pointer, align=4)
+            pointer = _row_pointer(context, builder, signature, arguments, kind)
+            builder.store(_as(kind, context, builder, arguments[2], value), pointer, align=4)
 
         return types.void(table, row, value), generate
 
     return operation
 
 
-load, store = (make(lambda table: table.ndim == 2) for make in (_loader, _storer))
+def _row_type(table: Any) -> Any:
+    return _lanes if table.ndim == 2 else types.float32
+
+
+load, store = (make(_row_type) for make in (_loader, _storer))
 """``table[row]``, and ``table[row] = value``. A number goes into every lane."""
-load_vector, store_vector = (make(lambda table: True) for make in (_loader, _storer))
+load_vector, store_vector = (make(lambda table: _lanes) for make in (_loader, _storer))
 """The same for the table's n-th ``WIDTH`` values, which for a single snapshot are as many rows."""
+load_block, store_block = (make(lambda table: _block) for make in (_loader, _storer))
+"""The same for its n-th ``BLOCK_WIDTH`` values."""
 
 
 @inlined
@@ -110,21 +118,44 @@ def vectors_in(table: np.ndarray, rows: int) -> int:
 
 def new_tables(sizes: Sequence[int], width: int = WIDTH) -> list[np.ndarray]:
     """Zeroed tables of at least so many rows, aligned so that no vector straddles cache lines."""
-    lengths = [-(-rows * width // WIDTH) * WIDTH for rows in sizes]
-    memory = np.zeros(sum(lengths) + WIDTH, np.float32)
-    ends = accumulate(lengths, initial=-(memory.ctypes.data // memory.itemsize) % WIDTH)
+    lengths = [-(-rows * width // _LINE) * _LINE for rows in sizes]
+    memory = np.zeros(sum(lengths) + _LINE, np.float32)
+    ends = accumulate(lengths, initial=-(memory.ctypes.data // memory.itemsize) % _LINE)
     shape = (-1,) if width == 1 else (-1, width)
     return [memory[start:stop].reshape(shape) for start, stop in pairwise(ends)]
 
 
+def _splatter(kind: Any) -> Any:
+    @intrinsic
+    def operation(typing: Any, number: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return _as(kind, context, builder, arguments[0], number)
+
+        return kind(number), generate
+
+    return operation
+
+
+splat, splat_block = _splatter(_lanes), _splatter(_block)
+"""A number in every lane."""
+
+
 @intrinsic
-def splat(typing: Any, number: Any) -> Any:
-    """``number`` in every lane."""
+def folded_product(typing: Any, left: Any, right: Any) -> Any:
+    """A vector whose lanes add up to the dot product of two blocks."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _splat(context, builder, arguments[0], number)
+    def generate(context: Any, builder: Any, signature: Any, blocks: Any) -> Any:
+        def part(values: Any, first: int, count: int) -> Any:
+            places = ir.VectorType(ir.IntType(32), count)(list(range(first, first + count)))
+            return builder.shuffle_vector(values, values, places)
 
-    return _lanes(number), generate
+        total = None
+        for first in range(0, BLOCK_WIDTH, _LINE):
+            term = builder.fmul(*(part(b, first, _LINE) for b in blocks), flags=("contract",))
+            total = term if total is None else builder.fadd(total, term, flags=("contract",))
+        return builder.fadd(part(total, 0, WIDTH), part(total, WIDTH, WIDTH))
+
+    return _lanes(_block, _block), generate
 
 
 def _binary(build: Callable[[Any, Any, Any], Any]) -> Any:
@@ -141,7 +172,8 @@ def _define_operator(symbol: Any, instruction: str) -> None:
 
     @overload(symbol)
     def choose(left, right):  # type: ignore[no-untyped-def]  # Numba compares the signatures.
-        return (lambda left, right: apply(left, right)) if left == right == _lanes else None
+        is_ours = isinstance(left, _LanesType) and left == right
+        return (lambda left, right: apply(left, right)) if is_ours else None
 
 
 _define_operator(operator.add, "fadd")

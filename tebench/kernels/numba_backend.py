@@ -10,13 +10,15 @@ import torch
 from torch import Tensor, nn
 from torch.autograd.function import once_differentiable
 
-from tebench.kernels import bottlenecks, fused, passes
+from tebench.kernels import bottlenecks, fused, passes, perceptron
 from tebench.kernels.folding import Folded, fold
 from tebench.kernels.lanes import WIDTH
-from tebench.kernels.perceptron import Perceptron, shape_of
+from tebench.kernels.perceptron import Perceptron, as_perceptron, new_perceptron_tables
 from tebench.network.operations import Operations
 from tebench.network.tree import largest_branch
 from tebench.system.threads import parallel_map
+
+ROWS_A_THREAD = 2**15
 
 
 class NumbaOperations(Operations):
@@ -59,14 +61,19 @@ class NumbaOperations(Operations):
     def fused_bottleneck_sum(
         self, network: nn.Module, values: Tensor, capacity: Tensor
     ) -> Tensor | None:
-        shape = shape_of(network)
-        if not shape or tuple(shape[0][[0, -1]]) != (2, 1):
+        found = as_perceptron(network)
+        if not found or tuple(found[0].sizes[[0, -1]]) != (2, 1):
             return None
-        weights = torch.cat([weight.flatten() for weight in network.parameters()])
-        is_single = {weights.dtype, values.dtype, capacity.dtype} == {torch.float32}
-        if not is_single or values.requires_grad or capacity.requires_grad:
+        if any(part.dtype != torch.float32 or part.requires_grad for part in (values, capacity)):
             return None
-        return _BottleneckSum.apply(weights, values, capacity, shape, self)
+        return _BottleneckSum.apply(*found, values, capacity, self)
+
+    def on_rows(self, network: nn.Module, inputs: list[Tensor]) -> Tensor:
+        found, width = as_perceptron(network), sum(part.shape[-1] for part in inputs)
+        is_single = all(part.dtype == torch.float32 for part in inputs)
+        if not (found and is_single and width == found[0].sizes[0]):
+            return super().on_rows(network, inputs)
+        return _OnRows.apply(*found, *inputs)
 
     def path_argmax(self, values: Tensor) -> tuple[Tensor, Tensor]:
         link, position = passes.path_argmax(self.paths, values.detach().numpy())
@@ -147,14 +154,13 @@ class _BottleneckSum(torch.autograd.Function):
     @staticmethod
     def forward(
         context: Any,
+        network: Perceptron,
         weights: Tensor,
         values: Tensor,
         capacity: Tensor,
-        shape: tuple[np.ndarray, float],
         operations: NumbaOperations,
     ) -> Tensor:
         context.save_for_backward(values, capacity)
-        network = Perceptron(shape[0], weights.detach().numpy(), shape[1])
         context.setting = (operations, network)
         links = capacity.shape[1]
         return _run_bottlenecks(bottlenecks.totals, operations, network, links, values, capacity)
@@ -165,4 +171,38 @@ class _BottleneckSum(torch.autograd.Function):
         operations, network = context.setting
         task = (len(network.weights), *context.saved_tensors, gradient.double())
         by_row = _run_bottlenecks(bottlenecks.totals_gradient, operations, network, *task)
-        return by_row.sum(dim=0), None, None, None, None
+        return None, by_row.sum(dim=0), None, None, None
+
+
+def _run_rows(kernel: Callable[..., Any], network: Perceptron, *columns: Tensor) -> list[Any]:
+    """The spans depend on the rows alone, so sums come out the same on any number of cores."""
+    arrays = [part.detach().numpy().reshape(len(part), -1) for part in columns]
+    count = arrays[0].shape[1]
+
+    def run(first: int) -> Any:
+        last = min(first + ROWS_A_THREAD, count)
+        return kernel(network, new_perceptron_tables(network), first, last, *arrays)
+
+    return parallel_map(run, range(0, max(count, 1), ROWS_A_THREAD))
+
+
+class _OnRows(torch.autograd.Function):
+    """The kernels want features first in memory, where joining the inputs is fastest too."""
+
+    @staticmethod
+    def forward(context: Any, network: Perceptron, weights: Tensor, *parts: Tensor) -> Tensor:
+        inputs = torch.cat([part.movedim(-1, 0) for part in parts]).contiguous()
+        context.save_for_backward(inputs)
+        context.network, context.widths = network, [part.shape[-1] for part in parts]
+        outputs = inputs.new_empty(network.sizes[-1], *inputs.shape[1:])
+        _run_rows(perceptron.outputs, network, inputs, outputs)
+        return outputs.movedim(0, -1)
+
+    @staticmethod
+    @once_differentiable
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
+        (inputs,), pull = context.saved_tensors, gradient.movedim(-1, 0).contiguous()
+        for_inputs = torch.empty_like(inputs)
+        parts = _run_rows(perceptron.gradients, context.network, inputs, pull, for_inputs)
+        for_weights = torch.from_numpy(sum(parts[1:], parts[0]).astype(np.float32))
+        return None, for_weights, *for_inputs.movedim(0, -1).split(context.widths, dim=-1)

@@ -18,6 +18,8 @@ from tebench.system.progress import tracked
 from tebench.system.threads import prefetched
 
 HOPS_PER_BATCH = 500_000
+FEWEST_TO_BATCH = 32
+ROUNDING = 1e-4
 
 
 class Evaluation:
@@ -32,10 +34,15 @@ class Evaluation:
             raise TebenchError(f"No snapshot of {feed.dataset.name} ({title}) has demand to route.")
 
     def batches(
-        self, method: Method, title: str | None = None
+        self, method: Method, title: str | None = None, trusted: bool = False
     ) -> Iterator[tuple[Snapshots, Problem]]:
-        """The snapshots in time order, with what the method is shown of them."""
-        batches = self.feed.dataset.batches(self.times[self.scored], self._batch_size(method))
+        """The snapshots in time order, with what the method is shown of them.
+
+        Under a predictor, a later row's history or forecast would give away this row's demand. So
+        they come one at a time, unless the method is ``trusted`` not to look.
+        """
+        size = self._batch_size(method) if trusted or not self.feed.window else 1
+        batches = self.feed.dataset.batches(self.times[self.scored], size)
         method.eval()
         loaded = prefetched(self.feed.dataset.snapshots, batches)
         counted = tracked(batches, f"Scoring: {title}") if title else batches
@@ -45,10 +52,24 @@ class Evaluation:
                 yield snapshots, problem
 
     def _batch_size(self, method: Method) -> int:
-        if self.feed.window:
-            return 1  # A later row's history or forecast would give away this row's demand.
         affordable = min(256, HOPS_PER_BATCH // self.feed.dataset.paths.hop_count)
         return max(1, affordable, min(method.options.batch_size, 8))
+
+    def _ignores_other_rows(self, method: Method) -> bool:
+        """Whether a few rows of the first batch get the same splits there as alone."""
+        times, size = self.times[self.scored], self._batch_size(method)
+        if not self.feed.window or size == 1 or len(times) < FEWEST_TO_BATCH:
+            return False
+        first = max(self.feed.dataset.batches(times[:size], size), key=len)
+        problem = self.feed.shown(self.feed.dataset.snapshots(first))
+        rows = [slice(row, row + 1) for row in {0, len(first) // 3, 2 * len(first) // 3}]
+        with unchanged(problem), torch.random.fork_rng(devices=[]):
+            together = torch.as_tensor(method.eval()(problem))
+            alone = (torch.as_tensor(method.eval()(problem.select(row))) for row in rows)
+            return len(together) == len(first) and all(
+                together[row].allclose(own, rtol=0, atol=ROUNDING)
+                for row, own in zip(rows, alone, strict=True)
+            )
 
     def normalized(self, value: np.ndarray) -> np.ndarray:
         """``[..., T]`` values of the scored snapshots, over the bounds of their optima."""
@@ -60,7 +81,8 @@ class Evaluation:
 
     @torch.no_grad()
     def mean(self, method: Method) -> float:
-        parts = [outcome(method(p), s, self.objective).value for s, p in self.batches(method)]
+        batches = self.batches(method, trusted=self._ignores_other_rows(method))
+        parts = [outcome(method(p), s, self.objective).value for s, p in batches]
         return float(self.normalized(np.concatenate(parts)).mean())
 
     def keep_best_candidate(self, method: Method) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -102,6 +103,15 @@ class PathBatch:
         if build not in kept:
             kept[build] = build(self.paths, self.device)
         return kept[build]
+
+    def on_rows(self, network: torch.nn.Module, *inputs: Tensor) -> Tensor:
+        """``network(torch.cat(inputs, dim=-1))``, with the inputs' other axes broadcast.
+
+        On a CPU, a small `Sequential` of linear layers and ReLUs, leaky or not, runs as one
+        kernel and keeps no activations. It then has no second derivative.
+        """
+        shape = np.broadcast_shapes(*(part.shape[:-1] for part in inputs))
+        return self._operations.on_rows(network, [part.expand(*shape, -1) for part in inputs])
 
     def path_sum(self, values: Tensor) -> Tensor:
         """``[B, E]`` → ``[B, P, K]`` the sum along each path."""

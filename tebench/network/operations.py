@@ -77,6 +77,9 @@ class Operations(ABC):
         """None where the back end has no kernel for these arguments."""
         return None
 
+    def on_rows(self, network: torch.nn.Module, inputs: list[Tensor]) -> Tensor:
+        return network(torch.cat(inputs, dim=-1))
+
     @abstractmethod
     def softmin_loads(self, prices: Tensor, demand: Tensor) -> Tensor: ...
 

@@ -9,8 +9,8 @@ from tebench import Problem
 from tebench_baselines.parts.layers import safe_divide
 from tebench_baselines.parts.memory import pair_blocks, recomputed
 
-Update = Callable[[slice, Tensor, Tensor, Tensor], Tensor]
-"""(some pairs, ``[B, pairs, K, 3]`` features, each path's busiest link, its position) → change."""
+Update = Callable[[slice, list[Tensor], Tensor, Tensor], Tensor]
+"""(pairs, three ``[B, pairs, K, 1]`` features, each path's busiest link, its place) → change."""
 
 
 def refine(
@@ -32,7 +32,7 @@ def refine(
     ) -> Tensor:
         busiest = load.gather(1, link.flatten(1)).view_as(link)
         features = (busiest, progress[:, :, None].expand_as(link), demand[:, pairs])
-        return update(pairs, torch.stack(features, dim=3), link, position)
+        return update(pairs, [part[..., None] for part in features], link, position)
 
     splits, first_mlu = problem.ratios(logits), None
     yield splits

@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 import torch
 from pydantic import Field
 from torch import Tensor
-from torch.func import functional_call
 from torch.nn.functional import mse_loss
 
 import tebench
@@ -105,7 +104,7 @@ class RedTE(tebench.Method):
             states = self.observe(problem.with_demand(demand), splits)
             logits = self.actors(states)
             splits = self.layout.splits(
-                problem, logits + noise * torch.randn_like(logits) if noise else logits
+                logits + noise * torch.randn_like(logits) if noise else logits
             )
             yield states, splits
 
@@ -128,22 +127,18 @@ class RedTE(tebench.Method):
         states, actions, rewards, next_states = self.replay.sample(self.options.minibatch)
         with torch.no_grad():
             self.move_targets()
-            ahead = self.target_critic(
-                next_states, self.act(self.target_actors, problem, next_states)
-            )
-        error = mse_loss(self.critic(states, actions), rewards + self.options.discount * ahead)
+            next_actions = self.layout.ratios(self.target_actors(next_states))
+            ahead = self.target_critic(next_states, next_actions)
+        first_layer = self.critic.first_layer(states, actions)
+        wanted = rewards + self.options.discount * ahead
+        error = mse_loss(self.critic.rest(first_layer)[:, 0], wanted)
         if self.updates <= self.options.critic_head_start:
             return error
-        frozen = {name: weight.detach() for name, weight in self.critic.named_parameters()}
         logits = self.actors(states)
-        own_actions = self.layout.actions(self.layout.splits(problem, logits))
-        values = functional_call(self.critic, frozen, (states, actions, own_actions))
+        values = self.critic.with_changes(first_layer, states, self.layout.ratios(logits) - actions)
         # Saturated logits would end both exploration and the gradient.
         penalty = self.options.logit_weight * logits.square().mean(dim=2)
         return error + (penalty - values).sum(dim=1).mean()
-
-    def act(self, actors: Actors, problem: Problem, states: Tensor) -> Tensor:
-        return self.layout.actions(self.layout.splits(problem, actors(states)))
 
     @torch.no_grad()
     def explore(self, problem: Problem, actual: Problem) -> None:

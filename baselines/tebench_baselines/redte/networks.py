@@ -5,8 +5,9 @@ from itertools import pairwise
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.func import functional_call
 
-from tebench import Paths, Problem
+from tebench import Paths
 from tebench_baselines.parts.layers import mlp
 
 ACTOR_LAYERS = (64, 32, 64)
@@ -40,6 +41,9 @@ class ByNode(nn.Module):
 class Layout(nn.Module):
     """What each node sees and sets."""
 
+    absent: Tensor  # [K, 1, N, M] far below any logit for a missing path, and otherwise 0
+    has_pair: Tensor  # [1, N, M] 0 for padding
+
     def __init__(self, paths: Paths) -> None:
         super().__init__()
         self.node_count, self.k = paths.topology.node_count, paths.k
@@ -47,6 +51,9 @@ class Layout(nn.Module):
         self.links = ByNode(paths.topology.tail, self.node_count)
         self.state_size = self.pairs.shape[1] + 2 * self.links.shape[1]
         self.action_size = self.pairs.shape[1] * self.k
+        exists = self.pairs.spread(torch.tensor(paths.exists)[None]).movedim(3, 0).contiguous()
+        self.register_buffer("absent", -1e30 * ~exists, persistent=False)
+        self.register_buffer("has_pair", exists.any(dim=0).float(), persistent=False)
 
     def states(self, demand: Tensor, utilisation: Tensor, capacity: Tensor) -> Tensor:
         """``[B, N, M + 2L]``."""
@@ -57,10 +64,15 @@ class Layout(nn.Module):
         )
         return torch.cat(parts, dim=2)
 
-    def splits(self, problem: Problem, logits: Tensor) -> Tensor:
-        """``[B, N, M * K]`` → ``[B, P, K]``. Failed paths are left to the caller."""
-        by_pair = self.pairs.collect(logits.unflatten(2, (-1, self.k)))
-        return by_pair.masked_fill(~problem.exists, -torch.inf).softmax(dim=2)
+    def ratios(self, logits: Tensor) -> Tensor:
+        """``[B, N, M * K]`` logits → actions. Failed paths are left to the caller."""
+        # A softmax over a last axis as short as K is several times slower than over another.
+        by_path = logits.unflatten(2, (-1, self.k)).movedim(3, 0)
+        return ((by_path + self.absent).softmax(dim=0) * self.has_pair).movedim(0, 3).flatten(2)
+
+    def splits(self, logits: Tensor) -> Tensor:
+        """``[B, N, M * K]`` → ``[B, P, K]``."""
+        return self.pairs.collect(self.ratios(logits).unflatten(2, (-1, self.k)))
 
     def actions(self, splits: Tensor) -> Tensor:
         """``[B, P, K]`` → ``[B, N, M * K]``."""
@@ -102,13 +114,21 @@ class Critic(nn.Module):
         )
         self.rest = nn.Sequential(nn.ReLU(), mlp([*CRITIC_LAYERS, 1], nn.ReLU))
 
-    def forward(self, states: Tensor, actions: Tensor, own_actions: Tensor | None = None) -> Tensor:
-        """``[B]``; or ``[B, N]``, where each node in turn takes its ``own_actions``."""
-        demand = states[:, :, : self.most_pairs].repeat_interleave(self.k, dim=2)
-        joint = self.of_states(states.flatten(1)) + self.of_actions((actions * demand).flatten(1))
-        if own_actions is not None:
-            by_node = self.of_actions.weight.unflatten(1, actions.shape[1:])
-            joint = joint[:, None] + torch.einsum(
-                "bna,hna->bnh", (own_actions - actions) * demand, by_node
-            )
-        return self.rest(joint)[..., 0]
+    def forward(self, states: Tensor, actions: Tensor) -> Tensor:
+        """``[B]``."""
+        return self.rest(self.first_layer(states, actions))[:, 0]
+
+    def first_layer(self, states: Tensor, actions: Tensor) -> Tensor:
+        flows = self._flows(states, actions)
+        return self.of_states(states.flatten(1)) + self.of_actions(flows.flatten(1))
+
+    def with_changes(self, first_layer: Tensor, states: Tensor, changes: Tensor) -> Tensor:
+        """``[B, N]`` Q as each node in turn adds its ``changes``. Only those get a gradient."""
+        by_node = self.of_actions.weight.detach().unflatten(1, changes.shape[1:]).permute(1, 2, 0)
+        joint = first_layer.detach().baddbmm(self._flows(states, changes).transpose(0, 1), by_node)
+        frozen = {name: weight.detach() for name, weight in self.rest.named_parameters()}
+        return functional_call(self.rest, frozen, joint)[..., 0].T
+
+    def _flows(self, states: Tensor, actions: Tensor) -> Tensor:
+        demand = states[:, :, : self.most_pairs, None]
+        return (actions.unflatten(2, (-1, self.k)) * demand).flatten(2)

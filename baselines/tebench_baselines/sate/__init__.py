@@ -86,12 +86,13 @@ class Sate(GaussianPolicy):
             return plain_means(self, problem)
         of_paths = kept_on_topology(self, problem, lambda: self.embed_paths(problem))
         demand, width = demand_input(problem).log1p()[:, :, None], self.options.width
-        first, rest, logits = self._first_layer, self.decoder[1:], []
+        first, last, logits = self._first_layer, cast(nn.Linear, self.decoder[2]), []
         for pairs in pair_blocks(problem, width):
             # A path has one pair, so that attention's only weight is 1.
             pair = self.pairs_to_paths.lin_src(leaky_relu(self.pair_input(demand[:, pairs])))
             of_pairs = linear(leaky_relu(pair + self.pairs_to_paths.bias), first.weight[:, width:])
-            logits.append(rest(of_paths[:, pairs] + of_pairs[:, :, None])[..., 0])
+            hidden = leaky_relu(of_paths[:, pairs] + of_pairs[:, :, None], inplace=True)
+            logits.append(hidden @ last.weight[0] + last.bias)  # As a matrix it is far slower.
         return self.within_pair(torch.cat(logits, dim=1) * problem.exists)
 
     def embed_links(self, problem: Problem) -> Tensor:

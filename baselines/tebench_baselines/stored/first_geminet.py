@@ -1,5 +1,7 @@
 """Revision 1 of `geminet`, whose steps have no bound and whose MLP 2 reads asinh λ."""
 
+from collections.abc import Callable
+
 import torch
 from torch import Tensor
 
@@ -19,6 +21,13 @@ class FirstGeminet(Geminet):
     def step_sizes(self, count: int) -> Tensor:
         return self.input_scales.new_ones(count)
 
-    def direction(self, load: Tensor, prices: Tensor, capacity: Tensor, progress: Tensor) -> Tensor:
+    def direction(
+        self,
+        mlp2: Callable[[Tensor], Tensor],
+        load: Tensor,
+        prices: Tensor,
+        capacity: Tensor,
+        progress: Tensor,
+    ) -> Tensor:
         inputs = torch.stack((load, prices.asinh(), capacity, progress), dim=-1)
-        return self.mlp2(inputs).squeeze(-1)
+        return mlp2(inputs).squeeze(-1)

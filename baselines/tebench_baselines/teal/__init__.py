@@ -72,25 +72,26 @@ class Teal(GaussianPolicy):
         if self.options.propagation == "edges":
             return plain_means(self, problem, link_input, path_input)
         link_scale, path_scale = problem.derived(degree_scales)
-        links, paths = link_input, path_input
-        for linear, within_pair in zip(self.before_propagation, self.within_pair, strict=True):
-            links, paths = (
-                _over_width(linear, links) * link_scale,
-                _over_width(linear, paths) * path_scale,
-            )
-            summed = problem.link_sum(paths.flatten(0, 1)), problem.path_sum(links.flatten(0, 1))
-            links = summed[0].reshape(links.shape) * link_scale
-            mixed = within_pair(_by_pair(summed[1].reshape(paths.shape) * path_scale))
-            paths = mixed.unflatten(2, (-1, problem.paths.k)).transpose(1, 2)
-            links, paths = (
-                torch.cat((links, link_input), dim=1),
-                torch.cat((paths, path_input), dim=1),
-            )
-        return self.policy(_by_pair(paths))
 
+        def sums(paths: Tensor) -> Tensor:
+            flows = (paths * path_scale).flatten(0, 1)
+            return problem.link_sum(flows).unflatten(0, paths.shape[:2]) * link_scale
 
-def _over_width(linear: nn.Module, embeddings: Tensor) -> Tensor:
-    return linear(embeddings.movedim(1, -1)).movedim(-1, 1)
+        # A linear map commutes with the sum into links, so it is applied there, to far fewer rows.
+        of_input, of_ones = sums(path_input), sums(torch.ones_like(path_input[:1]))
+        links, of_paths = link_input, of_input
+        for depth, (linear, within_pair) in enumerate(
+            zip(self.before_propagation, self.within_pair, strict=True), start=1
+        ):
+            weight, bias = linear.get_parameter("weight"), linear.get_parameter("bias")[:, None]
+            sent = ((weight @ links + bias) * link_scale).flatten(0, 1)
+            received = problem.path_sum(sent).unflatten(0, links.shape[:2]) * path_scale
+            mixed = within_pair(_by_pair(received))
+            if depth < self.options.layers:
+                links = torch.cat((weight @ of_paths + bias * of_ones, link_input), dim=1)
+                paths = mixed.unflatten(2, (-1, problem.paths.k)).transpose(1, 2)
+                of_paths = torch.cat((sums(paths), of_input), dim=1)
+        return self.policy(torch.cat((mixed, path_input[:, 0]), dim=2))
 
 
 def _by_pair(paths: Tensor) -> Tensor:
