@@ -18,7 +18,7 @@ from tebench.leaderboard.tidy import pivot, tidy
 from tebench.objectives import OBJECTIVES, Objective
 from tebench.records.profiles import Profile
 from tebench.records.record import DEMAND_BLIND, Record, Task
-from tebench.scenarios.catalogue import BASE
+from tebench.scenarios import BASE
 from tebench.system.plugins import REFERENCES, installed
 
 

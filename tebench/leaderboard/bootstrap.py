@@ -1,5 +1,6 @@
 """How far a mean could move with other seeds and other stretches of the test trace."""
 
+import functools
 import math
 
 import numpy as np
@@ -18,23 +19,30 @@ def resampled_means(scores: np.ndarray, task: str, entrant: str) -> np.ndarray:
     Neighbouring snapshots are alike, so time is drawn in about √T blocks. All the entrants of a
     task get the same draws of time, which pairs them, and each its own draws of seeds.
     """
-    blocks = np.array_split(scores, math.isqrt(scores.shape[1] - 1) + 1, axis=1)
-    sums = np.stack([block.sum(axis=1) for block in blocks], axis=1)
-    lengths = np.array([block.shape[1] for block in blocks])
-    times, seeds = _draws(len(blocks), task), _draws(len(scores), task, entrant)
-    return ((seeds @ sums) * times).sum(axis=1) / (seeds.sum(axis=1) * (times @ lengths))
+    count = math.isqrt(scores.shape[1] - 1) + 1
+    lengths = scores.shape[1] // count + (np.arange(count) < scores.shape[1] % count)
+    sums = np.add.reduceat(scores, np.cumsum(lengths) - lengths, axis=1)
+    times = _draws(count, task)
+    if len(scores) == 1:
+        return times @ sums[0] / (times @ lengths)
+    seeds = _draws(len(scores), task, entrant)
+    return np.einsum("rs,rs->r", seeds, times @ sums.T) / ((len(scores) - 1) * (times @ lengths))
 
 
+@functools.lru_cache(256)
 def _draws(count: int, *key: str) -> np.ndarray:
     """``[R, count]`` how often each is drawn. With as many draws as items, a few would spread
     too little; one fewer gives the unbiased variance."""
     random = np.random.default_rng(int(digest(*key), 16))
-    drawn = random.integers(count, size=(REPLICATES, max(1, count - 1), 1))
-    return (drawn == np.arange(count)).sum(axis=1)
+    drawn = random.integers(count, size=(REPLICATES, max(1, count - 1)))
+    places = drawn + count * np.arange(REPLICATES)[:, None]
+    return np.bincount(places.ravel(), minlength=REPLICATES * count).reshape(-1, count) * 1.0
 
 
 def interval(replicates: np.ndarray) -> tuple[float, float]:
-    low, high = np.percentile(replicates, INTERVAL).tolist()
+    # This is np.percentile, which takes several times as long on so few values.
+    shares = np.linspace(0, 100, len(replicates))
+    low, high = np.interp(INTERVAL, shares, np.sort(replicates)).tolist()
     return low, high
 
 

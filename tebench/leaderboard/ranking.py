@@ -4,6 +4,7 @@ import statistics
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import permutations
 from typing import NamedTuple
 
@@ -73,7 +74,16 @@ class Ranking:
     tasks: list[Table]
     standings: list[Standing]
     unranked: dict[Name, list[Table]]
-    meetings: dict[tuple[Name, Name], Tally]
+    entered: dict[Name, list[Row]]
+
+    @cached_property
+    def meetings(self) -> dict[tuple[Name, Name], Tally]:
+        """Over all the tasks that are not nearly solved."""
+        tallies = {
+            (one, other): _tally(list(map(Row.against, self.entered[one], self.entered[other])))
+            for one, other in permutations(self.entered, 2)
+        }
+        return {pair: tally for pair, tally in tallies.items() if any(tally)}
 
     def tally(self, name: Name) -> Tally:
         """Against all the other ranked entrants, on the ranked tasks."""
@@ -102,15 +112,11 @@ def rank(tasks: list[Table], rows: pd.DataFrame, declared: Collection[Task]) -> 
     ranked = [
         Standing([own[n] for n in common]) for name, own in entered.items() if not lacking[name]
     ]
-    meetings = {
-        (one, other): _tally(list(map(Row.against, entered[one], entered[other])))
-        for one, other in permutations(entered, 2)
-    }
     return Ranking(
         [open_tasks[place] for place in common],
         _placed(ranked) if common else [],
         {name: missed for name, missed in lacking.items() if missed},
-        {pair: tally for pair, tally in meetings.items() if any(tally)},
+        entered,
     )
 
 

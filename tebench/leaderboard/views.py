@@ -8,19 +8,14 @@ from rich.console import Console
 from tebench.errors import TebenchError, unknown_name
 from tebench.leaderboard import overview
 from tebench.leaderboard.board import Board
-from tebench.leaderboard.curves import save_curves
 from tebench.leaderboard.detail import COSTS_LEGEND, LEGEND, detail, three_metrics
-from tebench.leaderboard.distributions import save_distributions
 from tebench.leaderboard.grid import Grid
 from tebench.leaderboard.latex import as_latex
 from tebench.leaderboard.metrics import MEAN, Metric, find_metric
-from tebench.leaderboard.page import as_html
 from tebench.leaderboard.plain import as_markdown, for_terminal
-from tebench.leaderboard.spreadsheet import costs_as_csv, summary_as_csv, tables_as_csv
-from tebench.leaderboard.tradeoff import save_tradeoff
 from tebench.system import figures
 
-FIGURES = {"cdf": save_distributions, "curves": save_curves}
+FIGURES = ("cdf", "curves")
 VIEWS = ("summary", "tables", "costs", *FIGURES)
 FORMATS = ("terminal", "markdown", "latex", "csv", "html")
 PICTURE = "picture"
@@ -64,12 +59,21 @@ class View:
             raise TebenchError("--metric chooses the figures of the summary's table. Leave it out.")
 
     def draw(self, board: Board, path: Path) -> None:
-        FIGURES.get(self.name, save_tradeoff)(board, path)
+        from tebench.leaderboard.curves import save_curves
+        from tebench.leaderboard.distributions import save_distributions
+        from tebench.leaderboard.tradeoff import save_tradeoff
+
+        saves = {"cdf": save_distributions, "curves": save_curves, "summary": save_tradeoff}
+        saves[self.name](board, path)
 
     def text(self, board: Board, console: Console) -> str:
         if self.style == "html":
+            from tebench.leaderboard.page import as_html
+
             return as_html(board, self.metric, self.name)
         if self.style == "csv":
+            from tebench.leaderboard.spreadsheet import costs_as_csv, summary_as_csv, tables_as_csv
+
             whole = {"tables": tables_as_csv, "costs": costs_as_csv}.get(self.name)
             return whole(board) if whole else summary_as_csv(board, self.metric)
         grids, legend = (

@@ -97,6 +97,16 @@ class PathBatch:
                 self, _operations=operations, demand=self.demand[:, pairs], history=history
             )
 
+    def sample(self, share: float) -> Self:
+        """About this share of the pairs, with demands weighted so that link loads stay as they are.
+
+        The sample depends on the network alone. Like the path tree, it is set up once.
+        """
+        pairs, weights, operations = self._operations.sample(share)
+        demand = self.demand.index_select(1, pairs) * weights
+        history = None if self.history is None else self.history.index_select(2, pairs) * weights
+        return replace(self, _operations=operations, demand=demand, history=history)
+
     def derived(self, build: Callable[[Paths, torch.device], Derived]) -> Derived:
         """``build(paths, device)``, computed once for each network and kept under ``build``."""
         kept: dict[Any, Any] = self._operations.derived

@@ -5,10 +5,12 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any, ClassVar
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from tebench.network.paths import Paths
+from tebench.network.sampling import sample_of
 
 LinearMap = Callable[[Tensor], Tensor]
 
@@ -27,6 +29,7 @@ class Operations(ABC):
         self.device = device
         self.derived: dict[Any, Any] = {}
         self._pieces: dict[int, list[tuple[slice, Operations]]] = {}
+        self._samples: dict[float, tuple[Tensor, Tensor, Operations]] = {}
 
     @cached_property
     def exists(self) -> Tensor:
@@ -53,6 +56,21 @@ class Operations(ABC):
             parts = self.paths.pieces(count)
             self._pieces[count] = [(pairs, type(self)(part, self.device)) for pairs, part in parts]
         return self._pieces[count]
+
+    def sample(self, share: float) -> tuple[Tensor, Tensor, "Operations"]:
+        """``[S]`` the sampled pairs, ``[S]`` their weights, and the operations on their paths."""
+        if share not in self._samples:
+            capacity = self.paths.topology.capacity
+            thin = -torch.tensor(capacity[None] / capacity.max(), device=self.device).float()
+            links = self.path_argmax(thin)[0][0].cpu().numpy()
+            narrowest = np.where(self.paths.exists, capacity[links], np.inf).min(axis=1)
+            keep, chance = sample_of(self.paths, narrowest, share)
+            self._samples[share] = (
+                torch.tensor(np.flatnonzero(keep), device=self.device),
+                torch.tensor(1 / chance[keep], dtype=torch.float32, device=self.device),
+                type(self)(self.paths.subset(keep), self.device),
+            )
+        return self._samples[share]
 
     def forget_derived(self) -> None:
         """Drop what methods have precomputed, so that a timed call pays for it again."""

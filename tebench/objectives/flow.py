@@ -1,19 +1,18 @@
 """Total flow: a path delivers its flow over ``max(1, the largest utilisation on it)``."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tebench.kernels.passes import path_argmax
-from tebench.network.paths import Paths
 from tebench.objectives.interface import Objective
-from tebench.optimum.certified import solve_flow
-from tebench.optimum.pricing import FlowSolution, Instance
 from tebench.optimum.solvers import CERTIFIED
-from tebench.optimum.whole_lp import solve_whole_flow
 
 if TYPE_CHECKING:
+    from tebench.network.paths import Paths
     from tebench.network.problem import Problem
+    from tebench.optimum.pricing import FlowSolution, Instance
 
 EVERYTHING = 1 - 1e-6
 NEXT_TO_NOTHING = 1e-3
@@ -25,17 +24,22 @@ class TotalFlow(Objective):
     targets = (0.99, 0.95, 0.9)
     statistics, tail = ("mean", "p25", "p50", "p75"), "p25"
 
-    def problem_type(self) -> type["Problem"]:
+    def problem_type(self) -> type[Problem]:
         from tebench.network.flow_problem import FlowProblem
 
         return FlowProblem
 
     def solve(self, instance: Instance, solver: str = CERTIFIED) -> FlowSolution:
+        from tebench.optimum.certified import solve_flow
+        from tebench.optimum.whole_lp import solve_whole_flow
+
         return solve_flow(instance) if solver == CERTIFIED else solve_whole_flow(instance, solver)
 
     def value(
         self, paths: Paths, ratios: np.ndarray, demand: np.ndarray, utilisation: np.ndarray
     ) -> np.ndarray:
+        from tebench.kernels.passes import path_argmax
+
         busiest = path_argmax(paths, utilisation)[0].reshape(len(ratios), -1)
         kept = np.take_along_axis(1 / np.maximum(utilisation, 1), busiest, axis=1)
         return np.einsum("bpk,bpk,bp->b", ratios, kept.reshape(ratios.shape), demand)

@@ -1,16 +1,21 @@
-"""All that the rest of tebench knows of an objective."""
+"""All that the rest of tebench knows of an objective.
+
+Solvers and kernels are imported when they are used, since a reader of records needs none.
+"""
+
+from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tebench.network.paths import Paths
-from tebench.optimum.pricing import FlowSolution, Instance, Solution
 from tebench.optimum.solvers import CERTIFIED
 
 if TYPE_CHECKING:
+    from tebench.network.paths import Paths
     from tebench.network.problem import Problem
+    from tebench.optimum.pricing import FlowSolution, Instance, Solution
 
 ROUNDING = 1e-9
 
@@ -48,7 +53,7 @@ class Objective(ABC):
         return not (self.sign * (scores - 1) < -ROUNDING).any()
 
     @abstractmethod
-    def problem_type(self) -> type["Problem"]:
+    def problem_type(self) -> type[Problem]:
         """What methods are given. It holds the loss, and is the only part that needs torch."""
 
     @abstractmethod

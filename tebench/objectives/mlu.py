@@ -1,18 +1,18 @@
 """The maximum link utilisation."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tebench.network.paths import Paths
 from tebench.objectives.interface import Objective
-from tebench.optimum.certified import solve
-from tebench.optimum.pricing import Instance, Solution
 from tebench.optimum.solvers import CERTIFIED
-from tebench.optimum.whole_lp import solve_whole
 
 if TYPE_CHECKING:
+    from tebench.network.paths import Paths
     from tebench.network.problem import Problem
+    from tebench.optimum.pricing import Instance, Solution
 
 PLAUSIBLE = (1e-4, 100.0)
 
@@ -23,12 +23,15 @@ class Mlu(Objective):
     targets = (1.01, 1.05, 1.1)
     statistics, tail = ("mean", "p50", "p99", "max"), "p99"
 
-    def problem_type(self) -> type["Problem"]:
+    def problem_type(self) -> type[Problem]:
         from tebench.network.problem import Problem
 
         return Problem
 
     def solve(self, instance: Instance, solver: str = CERTIFIED) -> Solution:
+        from tebench.optimum.certified import solve
+        from tebench.optimum.whole_lp import solve_whole
+
         return solve(instance) if solver == CERTIFIED else solve_whole(instance, solver)
 
     def value(

@@ -1,1 +1,3 @@
 """Changes made to a dataset at test time, and demand predictors."""
+
+BASE = "base"

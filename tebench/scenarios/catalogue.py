@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable
 
 from tebench.data.dataset import Dataset
 from tebench.errors import unknown_name
+from tebench.scenarios import BASE
 from tebench.scenarios.capacity import capacity
 from tebench.scenarios.failures import failures
 from tebench.scenarios.shuffle import shuffle
 
-BASE = "base"
 _PLAIN: dict[str, Callable[[Dataset], Dataset]] = {
     BASE: lambda dataset: dataset,
     "shuffle": shuffle,

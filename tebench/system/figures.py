@@ -6,14 +6,14 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
-
-import matplotlib
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING, Any
 
 from tebench.errors import TebenchError
 from tebench.system.overwriting import replaceable
 from tebench.system.storage import atomic_path
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9", "#777777")
 """Okabe and Ito's palette. Series also differ by marker and dash, so colour is never needed."""
@@ -47,8 +47,11 @@ def check_format(path: Path) -> None:
 
 
 @contextmanager
-def figure(*destinations: Path, size: tuple[float, float]) -> Iterator[Figure]:
+def figure(*destinations: Path, size: tuple[float, float]) -> Iterator["Figure"]:
     """Yield a figure, and afterwards save it in each destination's format."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # It is drawn as a box.
         drawing = Figure(figsize=size, layout="constrained")
@@ -58,8 +61,10 @@ def figure(*destinations: Path, size: tuple[float, float]) -> Iterator[Figure]:
                 drawing.savefig(scratch, format=path.suffix[1:].lower(), dpi=150)
 
 
-def inline_svg(drawing: Figure, name: str) -> str:
+def inline_svg(drawing: "Figure", name: str) -> str:
     """For an HTML page, with text as text. ``name`` keeps its ids apart from other figures'."""
+    import matplotlib
+
     stream, unsigned = io.StringIO(), dict.fromkeys(("Creator", "Date", "Format", "Type"))
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": name}):
         drawing.savefig(stream, format="svg", metadata=unsigned)

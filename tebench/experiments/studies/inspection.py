@@ -12,7 +12,7 @@ from tebench.measuring.evaluation import Evaluation
 from tebench.measuring.scoring import outcome
 from tebench.methods.method import Method
 from tebench.running.preparing import prepare
-from tebench.scenarios.catalogue import BASE
+from tebench.scenarios import BASE
 
 GRID_POINTS = 25
 CALIBRATION_SNAPSHOTS = 8

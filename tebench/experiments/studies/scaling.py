@@ -17,7 +17,7 @@ from tebench.measuring.memory import (
 from tebench.methods.registry import find_method
 from tebench.running import stages
 from tebench.running.preparing import Run, prepare
-from tebench.scenarios.catalogue import BASE
+from tebench.scenarios import BASE
 from tebench.system.progress import tracked
 from tebench.training.guard import WouldNotFit
 
