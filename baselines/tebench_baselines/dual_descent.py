@@ -32,7 +32,7 @@ FOR_TOTAL_FLOW = {
 class DualDescent(PriceIteration):
     """Raises the prices of links above a target utilisation, by a fixed rule."""
 
-    revision = 1
+    revision = 2
     supports = tebench.Supports(any_path_order=True, any_units=True, objectives=("mlu", "flow"))
 
     class Options(IterationOptions):

@@ -30,7 +30,7 @@ NEAR = 0.01
 class GeminetPlus(PriceIteration):
     """A pretrained price update that routes any network, and proves how near optimal it is."""
 
-    revision = 1
+    revision = 2
     supports = tebench.Supports(
         history=True, any_path_order=True, any_units=True, objectives=("mlu", "flow")
     )

@@ -15,6 +15,7 @@ import tebench
 from tebench import Problem, Setup
 from tebench_baselines.parts.layers import log_capacity, safe_divide
 from tebench_baselines.parts.responses import Outcome, Response, response_to
+from tebench_baselines.parts.sampled import SampledResponse, is_worth_sampling
 
 BOUND_EVERY = 5
 ROUNDING = 1e-5
@@ -51,6 +52,7 @@ class Stage(NamedTuple):
 class IterationOptions(tebench.Options):
     iterations: int = Field(40, ge=0)
     warm_start: bool = False
+    sampling: bool = True
 
 
 class PriceIteration(tebench.Method):
@@ -105,19 +107,38 @@ class PriceIteration(tebench.Method):
             yield Stage(prices, outcome, best_prices, evidence)
 
     def _answer(self, problem: Problem, certify: bool) -> tuple[Tensor, Tensor]:
-        if not self.options.warm_start:
-            return self._search(problem, certify)
         rows = range(len(problem.demand))
+        if len(rows) == 1 or not (self.options.warm_start or self._samples(problem)):
+            return self._search(problem, certify)
         splits, evidence = zip(
             *(self._search(problem.select(slice(r, r + 1)), certify) for r in rows), strict=True
         )
         return torch.cat(splits), torch.cat(evidence)
 
+    def _samples(self, problem: Problem) -> bool:
+        is_plain = problem.objective == "mlu" and problem.history is None
+        is_wanted = self.options.sampling and is_plain and not problem.demand.requires_grad
+        return is_wanted and is_worth_sampling(problem.paths, self.options.iterations)
+
     def _search(self, problem: Problem, certify: bool) -> tuple[Tensor, Tensor]:
         """The best split ratios ``[B, P, K]``, and the best prices for the bound ``[B, E]``."""
-        iterations, response = self.options.iterations, self.response(problem)
         start = self._previous[1] if self._previous and self._previous[0] is problem.paths else None
-        evidence = torch.zeros_like(problem.capacity)
+        response, prices = self.response(problem), None
+        if self._samples(problem):
+            sampled = SampledResponse(problem, self.options.iterations)
+            _, evidence = self._iterate(sampled, start, certify)
+            prices = sampled.confirmed_prices()
+        if prices is None:
+            prices, evidence = self._iterate(response, start, certify)
+        if self.options.warm_start:
+            self._previous = (problem.paths, WARM_SHARE * prices.detach())
+        return response.splits(prices), evidence
+
+    def _iterate(
+        self, response: Response, start: Tensor | None, certify: bool
+    ) -> tuple[Tensor, Tensor]:
+        """``[B, E]`` the best prices, and the best for the bound, which always reads every pair."""
+        iterations, evidence = self.options.iterations, torch.zeros_like(response.problem.capacity)
         best_bound = torch.zeros_like(evidence[:, :1])
         for iteration, stage in enumerate(self.stages(response, iterations, start)):
             if certify and (iteration % BOUND_EVERY == 0 or iteration == iterations):
@@ -125,6 +146,4 @@ class PriceIteration(tebench.Method):
                 bound = response.least_cost(certificate)
                 evidence = torch.where(bound >= best_bound, certificate, evidence)
                 best_bound = torch.maximum(bound, best_bound)
-        if self.options.warm_start:
-            self._previous = (problem.paths, WARM_SHARE * stage.best_prices.detach())
-        return response.splits(stage.best_prices), evidence
+        return stage.best_prices, evidence

@@ -1,6 +1,7 @@
 """Revision 1 of `geminet`, whose steps have no bound and whose MLP 2 reads asinh λ."""
 
 from collections.abc import Callable
+from typing import Literal
 
 import torch
 from torch import Tensor
@@ -13,8 +14,12 @@ from tebench_baselines.parts.layers import mlp
 class FirstGeminet(Geminet):
     revision = 1
 
-    def __init__(self, options: Geminet.Options, setup: Setup) -> None:
-        super().__init__(options.model_copy(update={"scored_iterates": 1}), setup)
+    class Options(Geminet.Options):
+        scored_iterates: Literal[1] = 1
+        version: Literal[1] = 1
+
+    def __init__(self, options: Options, setup: Setup) -> None:
+        super().__init__(options, setup)
         self.mlp2 = mlp([4, *[options.mlp2_width] * options.mlp2_layers, 1], output_scale=0.1)
         del self.log_step, self.log_decay
 

@@ -22,6 +22,7 @@ class FirstGeminetPlus(GeminetPlus):
     revision = 1
 
     class Options(GeminetPlus.Options):
+        sampling: Literal[False] = False
         version: Literal[1] = 1
 
     def __init__(self, options: Options, setup: Setup) -> None:
