@@ -1,4 +1,5 @@
 from .data.dataset import Dataset as Dataset
+from .data.exporting import export as export
 from .data.loading import load_dataset as load_dataset
 from .errors import TebenchError as TebenchError
 from .measuring.feed import make_problem as make_problem

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import subprocess
 from pathlib import Path
 from typing import NamedTuple
 
@@ -39,6 +40,19 @@ def write(name, content, encoding="utf-8"):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
     return path
+
+
+def compiled(*fragments):
+    """The log of pdflatex for a two-column paper that inputs the fragments."""
+    inputs = "".join(f"\\input{{{fragment.name}}}\\clearpage\n" for fragment in fragments)
+    head = "\\documentclass[twocolumn]{article}\\usepackage{booktabs,graphicx}"
+    write(
+        fragments[0].with_name("paper.tex"), f"{head}\\begin{{document}}{inputs}\\end{{document}}"
+    )
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper.tex"]
+    ended = subprocess.run(command, cwd=fragments[0].parent, capture_output=True, errors="replace")
+    assert ended.returncode == 0, ended.stdout[-2000:]
+    return ended.stdout
 
 
 def in_case(number, kind="files"):

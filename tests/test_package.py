@@ -59,7 +59,7 @@ def test_a_wheel_holds_everything_and_works_outside_the_checkout():
         capture_output=True,
         text=True,
     )
-    assert "geminet-plus (ours)" in listed.stdout, listed.stderr
+    assert "geminet-plus (by tebench)" in listed.stdout, listed.stderr
     (unpacked,) = Path(os.environ["TEBENCH_CACHE"]).glob("published/*/")
     committed = [*(ROOT / "leaderboard/records").iterdir(), *ROOT.glob("leaderboard/*/profiles/*")]
     assert {path.name: path.read_bytes() for path in unpacked.rglob("*.*")} == {

@@ -25,9 +25,7 @@ def leaderboard(
     ] = None,
     view: Annotated[
         str | None,
-        typer.Option(
-            help="summary (a terminal's default), tables (a file's), costs, cdf or curves."
-        ),
+        typer.Option(help="summary, tables (a file's default), costs, scenarios, cdf or curves."),
     ] = None,
     metric: Annotated[
         str | None,
@@ -52,6 +50,15 @@ def leaderboard(
     hardware: Annotated[
         str | None, typer.Option(help="Show the costs of the machine with this in its name.")
     ] = None,
+    rename: Annotated[
+        list[str] | None, typer.Option(help="OLD=NEW, for a method; repeatable.")
+    ] = None,
+    all_settings: Annotated[
+        bool, typer.Option("--all-settings", help="A row for each setting that a search tried.")
+    ] = False,
+    no_references: Annotated[
+        bool, typer.Option("--no-references", help="Leave out their rows.")
+    ] = False,
     verify: Annotated[
         bool,
         typer.Option("--verify", help="Score the saved models again.", rich_help_panel=VERIFYING),
@@ -84,7 +91,10 @@ def leaderboard(
         return _verify(places, found, records, private, method)
     # A reader's own profiles come before ours.
     profiles = load_profiles(sorted(places, key=lambda place: place not in folders))
-    board = build_board(records, hardware, scenario, load_ranked(places), profiles, target)
+    showing = (rename or (), all_settings, not no_references)
+    board = build_board(
+        records, hardware, scenario, load_ranked(places), profiles, target, *showing
+    )
     if not out:
         return print(shown.text(board, shared.output()), end="")
     if shown.style == PICTURE:

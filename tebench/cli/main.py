@@ -8,7 +8,18 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 import tebench
-from tebench.cli import develop, leaderboard, listing, network, profile, routes, run, study, sweep
+from tebench.cli import (
+    bench,
+    develop,
+    leaderboard,
+    listing,
+    network,
+    profile,
+    routes,
+    run,
+    study,
+    sweep,
+)
 from tebench.cli.options import with_options
 from tebench.cli.shared import tell
 from tebench.errors import TebenchError
@@ -40,6 +51,7 @@ for command in (
     run.run,
     network.paths,
     network.optimum,
+    network.export,
     routes.route,
     routes.score,
     listing.datasets,
@@ -47,6 +59,7 @@ for command in (
     develop.new,
     develop.check,
     study.study,
+    bench.bench,
     sweep.sweep,
     profile.profile,
     leaderboard.leaderboard,

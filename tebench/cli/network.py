@@ -1,5 +1,6 @@
-"""`tebench paths` and `tebench optimum`."""
+"""`tebench paths`, `tebench optimum` and `tebench export`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -40,3 +41,16 @@ def optimum(
     with shared.working():
         report = optimum_report(shared.load(dataset), snapshots, solver, all_paths)
     shared.show(report, as_json, optimum_summary)
+
+
+def export(
+    dataset: Annotated[DatasetSpec, Without({"objective"})],
+    out: Annotated[Path, typer.Option(help="A .npz file, or a new folder for the other formats.")],
+    layout: Annotated[str, typer.Option("--format", help="npz, harp or dote.")] = "npz",
+) -> None:
+    """Write a dataset with its paths and split, for other people's code."""
+    from tebench.data import exporting
+
+    with shared.working():
+        exporting.export(loaded := shared.load(dataset), out, format=layout)
+    shared.tell(f"Wrote {out}. Graph: {loaded.graph_kind}. Traffic: {loaded.traffic_kind}.")

@@ -13,6 +13,7 @@ from tebench.running.spec import RunOptions
 from tebench.system.units import format_bytes, format_seconds
 
 if TYPE_CHECKING:
+    from tebench.experiments.profiling import Profiler
     from tebench.records.profiles import Profile
 
 
@@ -40,7 +41,17 @@ def profile(
     records = {path: record for path, record in found.items() if id(record) in chosen}
     private = DatasetSpec.of(topo=topo, **dict(files)) if topo else None
     with shared.working():
-        work = Profiler(records, out, place, method or (), private)
+        work = Profiler(records, out, place, method or (), {None: private})
+    failures = make_profiles(work)
+    places = " ".join(map(str, dict.fromkeys([*folders, out])))
+    shared.tell(f"Done. `tebench leaderboard {places} --view costs` shows the results.")
+    if failures:
+        shared.tell(f"{failures} profile(s) failed; the same command tries them again.", "red")
+        raise typer.Exit(1)
+
+
+def make_profiles(work: "Profiler") -> int:
+    """Returns how many failed."""
     for name, reason in work.skipped.items():
         shared.tell(f"Skipped {name}: {reason}", "yellow")
     if not work.total:
@@ -56,11 +67,7 @@ def profile(
     except KeyboardInterrupt:
         shared.tell("Interrupted. Finished profiles are kept; the same command resumes.")
         raise typer.Exit(shared.INTERRUPTED) from None
-    places = " ".join(map(str, dict.fromkeys([*folders, out])))
-    shared.tell(f"Done. `tebench leaderboard {places} --view costs` shows the results.")
-    if failures:
-        shared.tell(f"{failures} profile(s) failed; the same command tries them again.", "red")
-        raise typer.Exit(1)
+    return failures
 
 
 def _detail(made: "Profile") -> str:

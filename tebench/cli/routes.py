@@ -9,6 +9,7 @@ import typer
 from tebench.cli import shared
 from tebench.cli.options import Only
 from tebench.data.spec import DatasetSpec
+from tebench.errors import TebenchError
 from tebench.running.spec import RunSpec
 from tebench.system.overwriting import replaceable
 
@@ -27,7 +28,9 @@ Plot = Annotated[
 
 def route(
     files: DatasetSpec,
-    spec: Annotated[RunSpec, Only({"method", "from_model", "predictor", "settings", "objective"})],
+    spec: Annotated[
+        RunSpec, Only({"method", "from_model", "predictor", "window", "settings", "objective"})
+    ],
     out: Annotated[
         Path | None, typer.Option(help="Where to write the routes: .csv, .tsv or .json.")
     ] = None,
@@ -71,8 +74,15 @@ def route(
 
 
 def score(
-    routes: Annotated[Path, typer.Argument(help="source, target, path and ratio, as CSV or JSON.")],
+    routes: Annotated[
+        Path, typer.Argument(help="Routes as CSV or JSON; or the test set's split ratios, as .npy.")
+    ],
     files: DatasetSpec,
+    spec: Annotated[RunSpec, Only({"predictor", "window", "seed", "no_references"})],
+    name: Annotated[str | None, typer.Option(help="For a .npy file: the method's name.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="For a .npy file: the record's folder; runs.")
+    ] = None,
     snapshot: Snapshot = None,
     fail: Fail = None,
     plot: Plot = None,
@@ -83,12 +93,40 @@ def score(
     from tebench.formats.text import Reading
     from tebench.planning.by_file import score_routes
 
+    if routes.suffix.lower() == ".npy":
+        if snapshot is not None or fail or plot:
+            raise TebenchError("--snapshot, --fail and --plot are for routes. Leave them out.")
+        return _score_test_set(routes, files, spec, name, out or Path("runs"), as_json)
+    if spec.stated() or name or out:
+        raise TebenchError(
+            "Only a .npy file of the test set's split ratios makes a record. "
+            "Leave out --out, --name and the options of a run."
+        )
     with shared.working(bars=False):
         dataset, time = _task(shared.load(files, for_routing=True), snapshot, fail, None, plot)
         reading = Reading(columns=chosen_columns(files.columns))
         result = score_routes(dataset, time, routes, reading)
     shared.tell_notes(reading.notes)
     _show(dataset, result, plot, as_json)
+
+
+def _score_test_set(
+    path: Path, files: DatasetSpec, spec: RunSpec, name: str | None, out: Path, as_json: bool
+) -> None:
+    from tebench.records.store import reserved_name, store
+    from tebench.running.given_splits import record_of_splits
+    from tebench.running.summary import summary
+
+    with shared.working():
+        outcome = record_of_splits(path, shared.load(files), spec, name)
+    if outcome.record.status != "ok":
+        raise TebenchError(f"{outcome.record.status}: {outcome.record.reason}")
+    with reserved_name(out, outcome.record) as place:
+        record, is_stored = store(outcome, place)
+    shared.show(record.model_dump(mode="json"), as_json, lambda _: summary(record))
+    if not is_stored:
+        raise TebenchError(record.notes[-1])
+    shared.tell(f"Record: {place}")
 
 
 def _task(

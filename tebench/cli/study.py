@@ -13,7 +13,9 @@ from tebench.running.spec import RunSpec
 
 NAMES = "partitions, data-share, operators, iterations, response, scaling or transfer."
 ROWS_SHOWN = 80
-NOT_FOR_STUDIES = Without({"method", "objective", "scenarios", "targets", "no_references"})
+NOT_FOR_STUDIES = Without(
+    {"method", "objective", "scenarios", "targets", "no_references", "published"}
+)
 
 
 def study(

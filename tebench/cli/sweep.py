@@ -9,6 +9,7 @@ from tebench.cli import shared
 from tebench.errors import TebenchError
 
 if TYPE_CHECKING:
+    from tebench.experiments.sweeps.sweep import Sweep
     from tebench.records.record import Record
 
 
@@ -17,7 +18,9 @@ def sweep(
     out: Annotated[
         Path | None, typer.Option(help="The folder for records; runs/SUITE by default.")
     ] = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="List the work and do none.")] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="List the work, and say how long it should take.")
+    ] = False,
     retry_failed: Annotated[
         bool, typer.Option("--retry-failed", help="Run failed runs again.")
     ] = False,
@@ -42,18 +45,13 @@ def sweep(
     total, left = len(work.jobs), len(work.pending)
     shared.tell(f"{total} runs: {total - left} finished, {left} to do.")
     if dry_run:
-        for job, status in work.statuses():
-            print(f"{status:<15} {job.title}")
-        return
-    try:
-        for job, record in work.run(scheduler, workers):
-            done = total - len(work.pending)
-            shared.tell(f"[{done}/{total}] {job.title}: {record.status}, {_detail(record)}")
-    except KeyboardInterrupt:
-        shared.tell(
-            "Interrupted. Finished runs and a checkpoint are kept; the same command resumes."
-        )
-        raise typer.Exit(shared.INTERRUPTED) from None
+        from tebench.experiments.estimating import in_words, run_seconds
+
+        list_runs(work)
+        with shared.working():
+            seconds = run_seconds(work.pending) / workers if left else 0
+        return shared.tell(f"They should take {in_words(seconds)}.") if seconds else None
+    make_runs(work, scheduler, workers)
     shared.tell(f"Done. `tebench leaderboard {work.folder}` shows the results.")
     if workers > 1:
         shared.tell(f"`tebench profile {work.folder} --out {work.folder}` adds the times.")
@@ -63,6 +61,24 @@ def sweep(
             "red",
         )
         raise typer.Exit(1)
+
+
+def list_runs(work: "Sweep") -> None:
+    for job, status in work.statuses():
+        print(f"{status:<15} {job.title}")
+
+
+def make_runs(work: "Sweep", scheduler: str | None = None, workers: int = 1) -> None:
+    try:
+        for job, record in work.run(scheduler, workers):
+            total = len(work.jobs)
+            done = total - len(work.pending)
+            shared.tell(f"[{done}/{total}] {job.title}: {record.status}, {_detail(record)}")
+    except KeyboardInterrupt:
+        shared.tell(
+            "Interrupted. Finished runs and a checkpoint are kept; the same command resumes."
+        )
+        raise typer.Exit(shared.INTERRUPTED) from None
 
 
 def _detail(record: "Record") -> str:

@@ -29,6 +29,10 @@ RETRY_PAUSES = (0.5, 2.0)
 PASSING_STATUSES = (408, 429, 500, 502, 503, 504)
 
 
+class Unavailable(TebenchError):
+    """A dataset's file is not here, and cannot be downloaded. The first line says which."""
+
+
 def matches(path: Path, checksum: str) -> bool:
     """Whether the file exists and has this ``sha256:`` or ``git-blob-sha1:`` checksum."""
     if not path.is_file():
@@ -149,9 +153,9 @@ def _asked_pause(response: Any) -> float:
 
 def _unavailable(
     dataset: str, download: Download, name: str, url: str, failure: str, mirrored: list[Path]
-) -> TebenchError:
+) -> Unavailable:
     damaged = "".join(f"The mirror's {p} has a wrong checksum.\n" for p in mirrored if p.exists())
-    return TebenchError(
+    return Unavailable(
         f"{dataset} needs the file {name}, and {failure}.\n"
         f"Its address is {url}\n{damaged}"
         f"To work offline, set TEBENCH_DATA to a folder that holds {Path(download.mirror, name)}\n"

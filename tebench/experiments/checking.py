@@ -80,10 +80,14 @@ class _Bench:
         torch.manual_seed(seed)
         return build_method(run.method.kind, run.options, feed)
 
-    def _trained(self, feed: Feed | None = None) -> Method:
-        feed = feed or self.feed
+    def _prepared(self, feed: Feed) -> Method:
         method = self._build(feed)
         method.prepare([feed.actual(feed.dataset.snapshots(feed.dataset.split.train))])
+        return method
+
+    def _trained(self, feed: Feed | None = None) -> Method:
+        feed = feed or self.feed
+        method = self._prepared(feed)
         if is_trainable(method):
             optimiser = Optimiser(method)
             for _ in range(TRAINING_STEPS):
@@ -105,7 +109,7 @@ class _Bench:
 
     def _untrained_on_full_pairs(self) -> tuple[Method, Problem]:
         feed = self._on_full_pairs()
-        return self._build(feed).eval(), feed.example(TIMES)[0]
+        return self._prepared(feed).eval(), feed.example(TIMES)[0]
 
     def _on_full_pairs(self) -> Feed:
         return self.feed.over(self.network(7, with_stub=False))
@@ -185,7 +189,8 @@ class _Bench:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "model.safetensors")
             SavedModel.of(ModelInfo(method="checked", dataset="check"), method).save(path)
-            fresh.load_state_dict(SavedModel.load(path).weights)
+            self.run.load(fresh, SavedModel.load(path).weights)
+        fresh.steps_taken = method.steps_taken
         _expect_same(
             self._splits(method, self._problem()),
             self._splits(fresh, self._problem()),

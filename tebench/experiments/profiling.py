@@ -42,7 +42,10 @@ class Job:
 
 
 class Profiler:
-    """``skipped`` says, for each method that cannot be measured here, why not."""
+    """``skipped`` says, for each method that cannot be measured here, why not.
+
+    ``datasets`` gives those that have no name here: by fingerprint, or under None for any record.
+    """
 
     def __init__(
         self,
@@ -50,12 +53,12 @@ class Profiler:
         folder: Path,
         place: RunOptions,
         method_files: Sequence[str] = (),
-        dataset: DatasetSpec | None = None,
+        datasets: Mapping[str | None, DatasetSpec | None] | None = None,
     ) -> None:
         self.environment = describe_environment(*choose_backend(place.device, place.backend))
         if place.memory_limit:
             parse_bytes(place.memory_limit)
-        self.folder, self.skipped = writable_folder(folder), dict[str, str]()
+        self.folder, self.skipped = folder, dict[str, str]()
         given, jobs = {file: find_method(file) for file in method_files}, dict[str, Job]()
         for path, record in sorted(records.items(), key=lambda item: -item[1].seed):
             if record.status != "ok" or record.trial:
@@ -68,13 +71,15 @@ class Profiler:
             length = {} if record.steps_taken else {"steps": 0}
             spec = RunSpec.of(
                 **place.model_dump(include={"device", "backend", "memory_limit"}),
-                **record.model_dump(include={"predictor", "objective"}),
+                **record.model_dump(include={"window", "objective"}),
+                predictor="movavg" if record.predictor_code else record.predictor,  # Off the clock.
                 method=method,
                 settings=options | method.kind.steady_options | length,
             )
             model = record.model_file and path.parent / Path(record.model_file).name
             kept = model if model and model.exists() else None
-            jobs[Subject.of(record).key] = Job(record, spec, kept, dataset)
+            dataset = datasets and datasets.get(record.dataset_fingerprint, datasets.get(None))
+            jobs[Subject.of(record).key] = Job(record, spec, kept, dataset or None)
         here = (p for p in load_profiles([folder]) if p.machine == self.environment.machine)
         done = {profile.key for profile in here if profile.status == "ok"}
         self.total = len(jobs)
@@ -85,6 +90,7 @@ class Profiler:
 
     def run(self) -> Iterator[Profile]:
         """Each is stored as it arrives. One that did not succeed is tried again the next time."""
+        writable_folder(self.folder)
         for job in self.pending:
             found = Worker(partial(_measure, job), _ended, job.spec).wait()
             if found.pop("compiled", False):  # That took time and memory, but is cached now.

@@ -41,9 +41,11 @@ def verify(
         return Verdict(
             "unverified", f"{record.method} is not installed; read its file, then pass --method"
         )
+    if own := [record.predictor] * bool(record.predictor_code) + list(record.scenario_codes):
+        return Verdict("unverified", f"it needs the file {own[0]}.py; use `tebench run --from`")
     try:
         spec = RunSpec.of(
-            **record.model_dump(include={"predictor", "objective", "seed"}),
+            **record.model_dump(include={"predictor", "window", "objective", "seed"}),
             method=record.method if record.method in installed() else method_file,
             from_model=model,
             steps=0,

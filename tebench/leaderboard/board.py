@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tebench.errors import TebenchError, unknown_name
+from tebench.leaderboard.choosing import chosen_runs, new_names
 from tebench.leaderboard.costs import Machines
 from tebench.leaderboard.entrants import Name, names_of
 from tebench.leaderboard.ranking import Ranking, Standing, rank
@@ -126,9 +127,12 @@ def build_board(
     ranked: Collection[Task] = (),
     profiles: Sequence[Profile] = (),
     target: float | None = None,
+    renames: Sequence[str] = (),
+    all_settings: bool = False,
+    with_references: bool = True,
 ) -> Board:
     """``hardware`` picks whose costs to show, and ``ranked`` is what suites have declared."""
-    records = _without_trials(records)
+    records = chosen_runs(records, all_settings)
     machines = Machines(records, profiles, hardware)
     objectives = {OBJECTIVES[record.objective] for record in records}
     if target is not None and not (
@@ -147,7 +151,7 @@ def build_board(
     tables = [
         table_of(group, key[-1], methods[key[0]], machines, target) for key, group in groups.items()
     ]
-    tables.sort(key=_place)
+    tables = sorted(_as_asked(tables, renames, with_references), key=_place)
     if scenario not in (scenarios := sorted({table.scenario for table in tables})):
         raise unknown_name("scenario in these records", scenario, scenarios)
     tasks = {n: [t for t in tables if (t.track, t.scenario) == (n, scenario)] for n in TRACKS}
@@ -160,25 +164,31 @@ def build_board(
     )
 
 
-def _without_trials(records: Sequence[Record]) -> list[Record]:
-    runs = [record for record in records if not record.trial]
-    if records and not runs:
-        raise TebenchError("These records are all tuning trials. Let the sweep go on.")
-    if not runs:
-        raise TebenchError("There are no records to build from. `tebench sweep quick` makes some.")
-    return runs
+def _as_asked(tables: list[Table], renames: Sequence[str], with_references: bool) -> list[Table]:
+    known = {row.name for table in tables for row in table.rows}
+    names = new_names(renames, [word for name in known for word in (name.method, str(name))])
+    for label, count in Counter(str(name.renamed(names)) for name in known).items():
+        if count > 1:
+            raise TebenchError(f"--rename would call {count} rows {label}. Give each its own name.")
+    for table in tables:
+        table.rows = [row for row in table.rows if with_references or not row.is_reference]
+        for row in table.rows:
+            row.name = row.name.renamed(names)
+    if not (tables := [table for table in tables if table.rows]):
+        raise TebenchError("These records are all of references. Leave out --no-references.")
+    return tables
 
 
 def _place(table: Table) -> tuple:
-    task = (table.dataset.lower(), table.fingerprint, table.predictor)
+    task = (table.dataset.lower(), table.fingerprint, table.forecast)
     return list(TRACKS).index(table.track), *task, table.scenario != BASE, table.scenario
 
 
 def _add_headings(tasks: list[Table]) -> None:
     """The dataset's name, and only where it repeats, the predictor or the fingerprint."""
     datasets = Counter(task.dataset for task in tasks)
-    pairs = Counter((task.dataset, task.predictor) for task in tasks)
+    pairs = Counter((task.dataset, task.forecast) for task in tasks)
     for task in tasks:
-        repeats = pairs[task.dataset, task.predictor]
-        parts = [task.predictor] * (datasets[task.dataset] > repeats)
+        repeats = pairs[task.dataset, task.forecast]
+        parts = [task.forecast] * (datasets[task.dataset] > repeats)
         task.heading = ", ".join([task.dataset, *parts, *[task.fingerprint[:6]] * (repeats > 1)])

@@ -152,7 +152,9 @@ def _add_own(costs: Costs, runs: Sequence[Record]) -> None:
     costs.timed = [run for run in trained if run.train_seconds and not run.shared_machine]
     costs.train_seconds = _median(run.train_seconds for run in costs.timed)
     costs.step_seconds = _median(
-        ((run.train_seconds or 0) - run.curve[0][0]) / (run.steps_taken or 1) for run in costs.timed
+        ((run.train_seconds or 0) - run.curve[0][0] * (not any(run.curve_steps[:1])))
+        / (run.steps_taken or 1)
+        for run in costs.timed
     )
     if 0 < len(costs.timed) < len(costs.runs):
         seeds = ", ".join(str(run.seed) for run in costs.timed)

@@ -3,11 +3,11 @@
 import colorsys
 import functools
 import warnings
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import BaseModel, Field
 
-from tebench.system.figures import MARKERS
+from tebench.system.figures import DASHES, MARKERS
 from tebench.system.plugins import CREDITS, installed
 from tebench.system.storage import digest
 
@@ -24,6 +24,15 @@ class Credit(BaseModel):
 
 def credit_of(method: str) -> Credit:
     return _declared().get(method) or Credit(**_look_of(method))
+
+
+def line_style(method: str, variant: int = 0) -> dict[str, Any]:
+    """The same in every figure. A method with no credit is the reader's own, and stands out."""
+    credit, is_readers = credit_of(method), method not in _declared()
+    look = {"color": credit.colour, "marker": credit.marker, "ls": DASHES[variant % len(DASHES)]}
+    if is_readers:
+        return look | {"lw": 2.8, "ms": 8, "mec": "black", "zorder": 4}
+    return look | {"lw": 1.2, "ms": 4.5, "zorder": 3}
 
 
 def _look_of(method: str) -> dict[str, str]:

@@ -7,20 +7,20 @@ from matplotlib.axes import Axes
 
 from tebench.errors import TebenchError
 from tebench.leaderboard.board import Board
-from tebench.leaderboard.credits import credit_of
+from tebench.leaderboard.credits import line_style
 from tebench.leaderboard.distributions import spread_scores
 from tebench.leaderboard.grid import one_line, short_name
 from tebench.leaderboard.rows import Row
 from tebench.leaderboard.tables import Table
-from tebench.system.figures import DASHES, figure
+from tebench.system.figures import figure
 
 
-def save_curves(board: Board, path: Path) -> None:
+def save_curves(board: Board, *paths: Path) -> None:
     """Two panels for each task, with a line for each seed."""
     tasks = [t for track in board.tracks for t in track.tasks if any(map(_is_trained, t.rows))]
     if not tasks:
         raise TebenchError("None of these runs trained, so there is no curve to draw.")
-    with figure(path, size=(11.5, 3.3 * len(tasks))) as drawing:
+    with figure(*paths, size=(11.5, 3.3 * len(tasks))) as drawing:
         for task, (timed, stepped) in zip(
             tasks, drawing.subplots(len(tasks), 2, sharey="row", squeeze=False), strict=True
         ):
@@ -35,12 +35,8 @@ def _is_trained(row: Row) -> bool:
 def _draw_task(timed: Axes, stepped: Axes, task: Table) -> dict[str, Any]:
     rows, lines = list(filter(_is_trained, task.rows)), {}
     for row in rows:
-        credit, variant = (
-            credit_of(row.method),
-            [r for r in rows if r.method == row.method].index(row),
-        )
-        style: Any = {"color": credit.colour, "linestyle": DASHES[variant % len(DASHES)], "lw": 1.2}
-        style |= {"marker": credit.marker, "markevery": [-1], "markersize": 5}
+        variant = [other for other in rows if other.method == row.method].index(row)
+        style = line_style(row.method, variant) | {"markevery": [-1]}
         for run in row.costs.trained:
             scores = [score for _, score in run.curve]
             for axes, places in ((timed, row.costs.clock_of(run)), (stepped, run.curve_steps)):

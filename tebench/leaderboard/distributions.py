@@ -10,12 +10,12 @@ from matplotlib.axis import XAxis, YAxis
 
 from tebench.errors import TebenchError
 from tebench.leaderboard.board import Board
-from tebench.leaderboard.credits import credit_of
+from tebench.leaderboard.credits import line_style
 from tebench.leaderboard.grid import one_line, short_name
 from tebench.leaderboard.rows import Row
 from tebench.leaderboard.tables import Table
 from tebench.objectives import Objective
-from tebench.system.figures import DASHES, figure
+from tebench.system.figures import figure
 
 PANELS_ACROSS = 3
 RECORDED_PERCENTILES = {"p25": 0.25, "p50": 0.5, "p75": 0.75, "p99": 0.99, "max": 1.0}
@@ -24,7 +24,7 @@ LINEAR_WITHIN = 0.005
 SCORE_TICKS = (1, 1.01, 1.1, 2, 11, 101, 1001)
 
 
-def save_distributions(board: Board, path: Path) -> None:
+def save_distributions(board: Board, *paths: Path) -> None:
     """A panel for each task."""
     tasks = [t for track in board.tracks for t in track.tasks if any(r.scores for r in t.rows)]
     if not tasks:
@@ -33,7 +33,7 @@ def save_distributions(board: Board, path: Path) -> None:
     across = min(len(tasks), PANELS_ACROSS)
     down = math.ceil(len(tasks) / across)
     height = max(3.1 * down, 0.22 * len(names) + 0.4)
-    with figure(path, size=(4.2 * across + 2.8, height)) as drawing:
+    with figure(*paths, size=(4.2 * across + 2.8, height)) as drawing:
         lines: dict[str, Any] = {}
         for place, task in enumerate(tasks, start=1):
             axes = drawing.add_subplot(down, across, place)
@@ -56,18 +56,9 @@ def cumulative(row: Row) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _draw_distribution(axes: Axes, row: Row, variant: int) -> Any:
-    credit = credit_of(row.method)
-    (line,) = axes.plot(
-        *cumulative(row),
-        drawstyle="default" if row.per_snapshot is None else "steps-post",
-        color=credit.colour,
-        linestyle=":" if row.is_reference else DASHES[variant % len(DASHES)],
-        linewidth=1.3,
-        marker=credit.marker,
-        markevery=0.25,
-        markersize=4,
-    )
-    return line
+    style = line_style(row.method, variant) | ({"ls": ":"} if row.is_reference else {})
+    steps = "default" if row.per_snapshot is None else "steps-post"
+    return axes.plot(*cumulative(row), drawstyle=steps, markevery=0.25, **style)[0]
 
 
 def _frame_distributions(axes: Axes, task: Table) -> None:

@@ -13,14 +13,24 @@ SIZING_SETTINGS = ("steps", "batch_size", "validations")
 
 
 class Name(NamedTuple):
+    """``title`` is what the reader wants shown for the method."""
+
     method: str
     details: tuple[str, ...] = ()
+    title: str = ""
 
     def __str__(self) -> str:
-        return f"{self.method} ({', '.join(self.details)})" if self.details else self.method
+        head = self.title or self.method
+        return f"{head} ({', '.join(self.details)})" if self.details else head
+
+    def renamed(self, names: Mapping[str, str]) -> "Name":
+        """By its whole name if ``names`` has that, and otherwise by its method's."""
+        if str(self) in names:
+            return Name(self.method, (), names[str(self)])
+        return self._replace(title=names.get(self.method, ""))
 
     def plus(self, *details: str) -> "Name":
-        return Name(self.method, (*self.details, *filter(None, details)))
+        return self._replace(details=(*self.details, *filter(None, details)))
 
 
 def as_settings(values: Mapping[str, Any]) -> list[str]:

@@ -14,6 +14,7 @@ class Cell(NamedTuple):
     value: float | None = None
     strong: bool = False
     entrant: Name | None = None
+    tied: bool = False
 
 
 class Grid(NamedTuple):
@@ -24,6 +25,25 @@ class Grid(NamedTuple):
     headers: list[str]
     rows: list[list[Cell]]
     has_notes: bool = False
+
+    @property
+    def figures(self) -> list[list[Cell]]:
+        """The header and the rows, without any column of notes."""
+        lines = [list(map(Cell, self.headers)), *self.rows]
+        return [line[: len(line) - self.has_notes] for line in lines]
+
+    @property
+    def widths(self) -> list[int]:
+        """Of the columns of `figures`, in characters."""
+        return [max(len(cell.text) for cell in cells) for cells in zip(*self.figures, strict=True)]
+
+    @property
+    def footnote(self) -> str:
+        """The caption, and then the notes."""
+        noted = (
+            row for row in self.rows if self.has_notes and row[-1].text not in ("", "reference")
+        )
+        return " ".join([self.caption, *(f"{row[0].text}: {row[-1].text}." for row in noted)])
 
 
 def name_cell(name: Name, strong: bool = False) -> Cell:

@@ -1,4 +1,4 @@
-"""Grids as a LaTeX document. Each tabular can be lifted into a paper that loads booktabs."""
+"""Grids as LaTeX tables, for a paper to ``\\input``. They need booktabs and graphicx."""
 
 import unicodedata
 
@@ -11,9 +11,11 @@ _LATEX = {
     **{"[": "{[}", "]": "{]}", "*": "{*}", "`": "{`}", "ß": r"\ss{}", "ø": r"\o{}"},
     **{"†": r"\dag{}", "‡": r"\ddag{}"},
 }
-LONGEST_NAME = 40
-ROW_END = r" \tabularnewline"  # In a ragged cell, a double backslash only breaks the line.
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
+COLUMN_CHARACTERS = 64
+"""A table that is wider spans the page."""
+FLOATS_AT_ONCE = 12
+"""LaTeX can hold back only so many."""
 
 
 def _latex_character(character: str) -> str:
@@ -25,49 +27,49 @@ def _latex_character(character: str) -> str:
     return f"{{[}}U+{ord(character):04X}{{]}}"  # pdfLaTeX has no glyph for it.
 
 
-def _latex_text(text: str) -> str:
+def latex_text(text: str) -> str:
     return "".join(map(_latex_character, one_line(text)))
 
 
 def as_latex(grids: list[Grid], legend: str = "") -> str:
-    lines = [
-        r"\documentclass{article}",
-        r"\usepackage{booktabs}",
-        r"\usepackage[paperwidth=330mm,paperheight=230mm,margin=10mm]{geometry}",
-        r"\setlength{\parindent}{0pt}\setlength{\tabcolsep}{3pt}\pagestyle{empty}",
-        r"\begin{document}\scriptsize",
-        _latex_text(legend),
-    ]
-    for grid in grids:
-        lines += ["", r"\bigskip\begin{minipage}{\linewidth}"]
-        lines += [f"\\textbf{{{_latex_text(grid.title)}.}} {_latex_text(grid.caption)}", ""]
-        lines += [*(_tabular(grid) if grid.rows else ()), r"\end{minipage}"]
-    return "\n".join([*lines, r"\end{document}", ""])
+    lines = [r"% Needs \usepackage{booktabs,graphicx}.", f"% {latex_text(legend)}" * bool(legend)]
+    for number, grid in enumerate((grid for grid in grids if grid.rows), start=1):
+        lines += [*_table(grid), r"\clearpage" * (number % FLOATS_AT_ONCE == 0)]
+    return "\n".join(filter(None, lines)) + "\n"
 
 
-def _tabular(grid: Grid) -> list[str]:
-    """Notes and long names wrap, to leave the page to the figures."""
-    columns = ["l", *"r" * (len(grid.headers) - 1)]
-    if grid.has_notes:
-        columns[0], columns[-1] = "p{28mm}", "p{58mm}"
-    elif max(len(row[0].text) for row in grid.rows) > LONGEST_NAME:
-        columns[0] = "p{45mm}"
-
-    def line(cells: list[Cell]) -> str:
-        texts = (
-            r"\raggedright " * column.startswith("p")
-            + (f"\\textbf{{{_latex_text(cell.text)}}}" if cell.strong else _latex_text(cell.text))
-            for column, cell in zip(columns, cells, strict=True)
-        )
-        return " & ".join(texts) + (ROW_END if grid.has_notes else r" \\")
-
+def _table(grid: Grid) -> list[str]:
+    """The notes go below it, and it shrinks only if it would still be too wide."""
+    header, *rows = grid.figures
+    kind = "table*" if sum(grid.widths) + 2 * len(header) > COLUMN_CHARACTERS else "table"
     return [
-        r"\smallskip",
-        f"\\begin{{tabular}}{{{''.join(columns)}}}",
-        r"\toprule",
-        line([Cell(header) for header in grid.headers]),
-        r"\midrule",
-        *map(line, grid.rows),
-        r"\bottomrule",
-        r"\end{tabular}",
+        f"\\begin{{{kind}}}[tp]",
+        f"\\caption{{{latex_text(grid.title)}.}}",
+        r"\centering\small\setlength{\tabcolsep}{4pt}",
+        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+        f"\\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}",
+        *(r"\toprule", _line(header), r"\midrule", *map(_line, rows), r"\bottomrule"),
+        r"\end{tabular}}",
+        f"\\par\\smallskip\\parbox{{\\linewidth}}{{\\scriptsize {latex_text(grid.footnote)}}}",
+        f"\\end{{{kind}}}",
     ]
+
+
+def _line(cells: list[Cell]) -> str:
+    def set_in(cell: Cell) -> str:
+        style = "textbf" if cell.strong else "underline" if cell.tied else None
+        return f"\\{style}{{{latex_text(cell.text)}}}" if style else latex_text(cell.text)
+
+    return " & ".join(map(set_in, cells)) + r" \\"
+
+
+def figure_as_latex(file: str, caption: str) -> str:
+    return "\n".join(
+        [
+            r"% Needs \usepackage{graphicx}.",
+            r"\begin{figure*}[tp]",
+            f"\\centering\\includegraphics[width=\\linewidth,height=0.85\\textheight,keepaspectratio]{{{file}}}",
+            f"\\caption{{{latex_text(caption)}}}",
+            "\\end{figure*}\n",
+        ]
+    )

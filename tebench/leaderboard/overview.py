@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 from tebench.leaderboard import bootstrap
-from tebench.leaderboard.board import Track
+from tebench.leaderboard.board import Board, Track
 from tebench.leaderboard.grid import Cell, Grid, figure_cell, name_cell
 from tebench.leaderboard.metrics import MEAN, Metric
 from tebench.leaderboard.ranking import Standing, Tally
@@ -13,6 +13,7 @@ from tebench.leaderboard.tables import Table
 from tebench.records.record import DEMAND_BLIND, NEARLY_SOLVED
 
 SOLVED_MARK, UNCONVERGED_MARK, PARTIAL_MARK = "†", "*", "‡"
+TIES = "A figure that is underlined, or in italics, is within noise of the best."
 
 
 def summary(track: Track, metric: Metric = MEAN) -> Grid:
@@ -27,6 +28,32 @@ def summary(track: Track, metric: Metric = MEAN) -> Grid:
     return Grid(track.title, _summary_caption(track, metric), ["Method", *headers], rows)
 
 
+def scenarios(board: Board) -> list[Grid]:
+    """Methods by scenarios, for each task that has any besides ``base``."""
+    grids = []
+    for task in (task for track in board.tracks for task in track.tasks):
+        if len(tables := [table for table in board.tables if table.task == task.task]) > 1:
+            names = [row.name for row in task.rows if row.scores]
+            columns = [_column(table, list(map(table.row, names)), MEAN) for table in tables]
+            rows = [[name_cell(name), *cells] for name, *cells in zip(names, *columns, strict=True)]
+            sentences = [
+                f"Mean normalized {task.objective.title}. Bold is the best outside the references.",
+                *[TIES] * _has_ties(tables),
+                *_marks_explained([task]),
+                *["The data is generated in whole or in part."] * task.is_generated,
+            ]
+            title, headers = (
+                task.title.rpartition(f", {task.scenario}")[0],
+                [t.scenario for t in tables],
+            )
+            grids.append(Grid(title, " ".join(sentences), ["Method", *headers], rows))
+    return grids
+
+
+def _has_ties(tables: list[Table]) -> bool:
+    return any(row.mark == "tie" for table in tables for row in table.rows)
+
+
 def _column(task: Table, rows: list[Row], metric: Metric) -> list[Cell]:
     contending = [metric.of(row) for row in task.rows if not row.is_reference]
     sign = metric.sign(task.objective)
@@ -37,7 +64,8 @@ def _column(task: Table, rows: list[Row], metric: Metric) -> list[Cell]:
             return plain
         is_best = best is not None and metric.show(value) == metric.show(best)
         marks = UNCONVERGED_MARK * row.is_unconverged + PARTIAL_MARK * bool(row.unfinished_seeds)
-        return Cell(plain.text + marks, value, is_best and not row.is_reference)
+        is_tied = metric is MEAN and row.mark == "tie"
+        return Cell(plain.text + marks, value, is_best and not row.is_reference, tied=is_tied)
 
     return list(map(cell, rows))
 
@@ -50,10 +78,13 @@ def _summary_caption(track: Track, metric: Metric) -> str:
     if references := {row.name for task in tasks for row in task.rows if row.is_reference}:
         shown = ", ".join(str(name) for name in track.entrants if name in references)
         sentences.append(f"Bold is the best outside the references ({shown}).")
-    if len(predictors := {task.predictor for task in tasks}) == 1 and "predicted" in track.name:
+    else:
+        sentences.append("Bold is the best.")
+    sentences += [TIES] * (metric is MEAN and _has_ties(tasks))
+    if len(predictors := {task.forecast for task in tasks}) == 1 and "predicted" in track.name:
         sentences.append(f"The forecast is {predictors.pop()}.")
     elif "predicted" in track.name:
-        sentences += _by_task("Forecast", ((task, task.predictor) for task in tasks))
+        sentences += _by_task("Forecast", ((task, task.forecast) for task in tasks))
     settings = {row.label: row.settings for task in tasks for row in task.rows if row.settings}
     sentences += [f"{label} has {', '.join(own)}." for label, own in sorted(settings.items())]
     sentences += _marks_explained(tasks)

@@ -8,9 +8,9 @@ from markupsafe import Markup
 from tebench.leaderboard import overview
 from tebench.leaderboard.board import Board, Track
 from tebench.leaderboard.credits import credit_of
-from tebench.leaderboard.detail import COSTS_LEGEND, LEGEND, detail, three_metrics
+from tebench.leaderboard.detail import COSTS_LEGEND, LEGEND, detail
 from tebench.leaderboard.entrants import Name
-from tebench.leaderboard.grid import short_name
+from tebench.leaderboard.grid import Grid, short_name
 from tebench.leaderboard.metrics import Metric
 from tebench.leaderboard.ranking import Standing
 from tebench.leaderboard.rows import shown_name
@@ -22,7 +22,7 @@ PLOT_SIZES = {"wide": (7.4, 3.9), "narrow": (4.0, 5.0)}
 SYMBOLS = dict(zip("os^Dv<>PX*hp", "●■▲◆▼◀▶✚✖★⬢⬟", strict=True))
 
 
-def as_html(board: Board, metric: Metric, view: str) -> str:
+def template(name: str) -> jinja2.Template:
     loader = jinja2.PackageLoader("tebench.leaderboard")
     environment = jinja2.Environment(
         loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
@@ -30,16 +30,21 @@ def as_html(board: Board, metric: Metric, view: str) -> str:
     environment.globals.update(
         credit_of=credit_of, shown_name=shown_name, symbols=SYMBOLS, overview=overview
     )
+    return environment.get_template(name)
+
+
+def as_html(board: Board, metric: Metric, view: str, grids: list[Grid]) -> str:
+    """Any ``grids`` stand in place of the summaries."""
     found, tables = tradeoff(board), board.tables if view == "tables" else []
-    return environment.get_template("page.html").render(
+    return template("page.html").render(
         tracks=board.tracks,
         metric=metric,
         verdicts=[(track.title, _verdict(track)) for track in board.tracks],
         tradeoff=found,
         pictures=_pictures(found) if found else {},
         legend=LEGEND,
-        costs_legend=COSTS_LEGEND,
-        costs=[three_metrics(t) for track in board.tracks for t in track.tasks if view == "costs"],
+        grids_legend=COSTS_LEGEND * (view == "costs"),
+        grids=grids,
         sections=[(table, detail(table)) for table in tables],
         plots=list(map(_plotted, tables)),
     )
@@ -50,7 +55,11 @@ def _verdict(track: Track) -> str:
     everyone = [standing for standing in track.ranking.standings if not standing.failed]
     methods = [standing for standing in everyone if not standing.is_reference]
     others = [standing for standing in methods if not credit_of(standing.name.method).ours]
-    fields = {"Best": everyone, "Best outside the references": methods, "Best not ours": others}
+    fields = {
+        "Best": everyone,
+        "Best outside the references": methods,
+        "Best not by tebench": others,
+    }
     leaders: dict[Name, str] = {}
     for title, field in fields.items():
         if field:

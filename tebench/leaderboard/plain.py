@@ -17,23 +17,15 @@ def for_terminal(grids: list[Grid], legend: str, width: int) -> Group:
     """Notes go under each table, to leave room for the figures."""
     parts: list[RenderableType] = []
     for grid in grids:
-        notes = [
-            f"{row[0].text}: {row[-1].text}."
-            for row in grid.rows
-            if grid.has_notes and row[-1].text not in ("", "reference")
-        ]
         parts += [f"\n{one_line(grid.title)}", *_pieces(grid, width)]
-        parts.append(one_line(" ".join([grid.caption, *notes])))
+        parts.append(one_line(grid.footnote))
     return Group(*parts, *(["", legend] if legend else []))
 
 
 def _pieces(grid: Grid, width: int) -> Iterator[Table]:
     """As many columns at a time as fit, so that no figure is ever cut."""
-    lines = [list(map(Cell, grid.headers)), *grid.rows]
-    widths = [
-        max(len(cell.text) for cell in cells) + COLUMN_GAP for cells in zip(*lines, strict=True)
-    ]
-    waiting = list(range(1, len(widths) - grid.has_notes)) if grid.rows else []
+    widths = [width + COLUMN_GAP for width in grid.widths]
+    waiting = list(range(1, len(widths))) if grid.rows else []
     while waiting:
         shown = [0, waiting.pop(0)]
         while waiting and sum(widths[column] for column in (*shown, waiting[0])) <= width:
@@ -42,7 +34,15 @@ def _pieces(grid: Grid, width: int) -> Iterator[Table]:
         for column in table.columns[1:]:
             column.no_wrap = True
         for row in grid.rows:
-            table.add_row(*(Text(one_line(row[n].text), "bold" * row[n].strong) for n in shown))
+            table.add_row(
+                *(
+                    Text(
+                        one_line(row[n].text),
+                        "bold" if row[n].strong else "underline" * row[n].tied,
+                    )
+                    for n in shown
+                )
+            )
         yield table
 
 
@@ -52,7 +52,8 @@ def _markdown_text(text: str) -> str:
 
 def as_markdown(grids: list[Grid], legend: str = "") -> str:
     def cell_text(cell: Cell) -> str:
-        return f"**{_markdown_text(cell.text)}**" if cell.strong else _markdown_text(cell.text)
+        mark = "**" if cell.strong else "_" * cell.tied
+        return f"{mark}{_markdown_text(cell.text)}{mark}"
 
     lines = ["# Leaderboard", *(["", _markdown_text(legend)] if legend else [])]
     for grid in grids:

@@ -28,6 +28,7 @@ class Row:
 
     Attributes:
         task: names the snapshots, so that rows on the same ones are resampled alike.
+        identity: its name before any renaming, which draws its seeds.
         per_snapshot: ``[seeds, T]``.
         settings: those that the user chose and that the name does not show.
         endings: how many seeds' training ended in each way; empty if nothing was trained.
@@ -38,6 +39,7 @@ class Row:
     status: str = MISSING
     objective: Objective = MLU
     task: str = ""
+    identity: str = ""
     is_reference: bool = False
     seeds: int = 0
     unfinished_seeds: int = 0
@@ -99,7 +101,7 @@ class Row:
     def replicates(self) -> np.ndarray | None:
         if self.per_snapshot is None:
             return None
-        return bootstrap.resampled_means(self.per_snapshot, self.task, self.label)
+        return bootstrap.resampled_means(self.per_snapshot, self.task, self.identity)
 
     def against(self, other: "Row") -> int | None:
         """1 for a win, 0 for a tie and -1 for a loss; None if the two cannot be compared."""
@@ -114,7 +116,8 @@ class Row:
 
 def shown_name(name: Name) -> Name:
     """The name with what a reader is owed: that the benchmark's authors made the method."""
-    return Name(name.method, ("ours", *name.details)) if credit_of(name.method).ours else name
+    is_owed = credit_of(name.method).ours and not name.title
+    return name._replace(details=("by tebench", *name.details)) if is_owed else name
 
 
 def row_of(
@@ -144,7 +147,12 @@ def row_of(
 
 def _row(name: Name, runs: list[Record], scenario: str, machines: Machines, machine: str) -> Row:
     first = runs[0]
-    row = Row(name, objective=OBJECTIVES[first.objective], task=first.dataset_fingerprint)
+    row = Row(
+        name,
+        objective=OBJECTIVES[first.objective],
+        task=first.dataset_fingerprint,
+        identity=str(name),
+    )
     good = [run for run in runs if run.status == "ok" and scenario in run.scenarios]
     if not good:
         row.status = next((run.status for run in runs if run.status != "ok"), MISSING)

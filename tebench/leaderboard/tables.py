@@ -11,7 +11,7 @@ from tebench.leaderboard.entrants import Name
 from tebench.leaderboard.rows import Row, row_of
 from tebench.objectives import MLU, OBJECTIVES, Objective
 from tebench.records.record import DEMAND_BLIND, Record, Task, is_nearly_solved
-from tebench.scenarios.predictors import EXACT
+from tebench.scenarios import EXACT
 from tebench.system.plugins import REFERENCES, installed
 
 TRACKS = {
@@ -30,18 +30,24 @@ def track_of(record: Record) -> str:
 
 @dataclass(eq=False)
 class Table:
-    """``heading`` names the task among the others of its track."""
+    """``heading`` names the task among the others of its track.
+
+    ``forecast`` is the predictor with any window and code of its own. ``blind`` is the row of the
+    split that never reads the demand, whether or not it is shown.
+    """
 
     track: str
     dataset: str
     fingerprint: str
     objective: Objective
     predictor: str
+    forecast: str
     scenario: str
     data: dict[str, str]
     machine: str
     target: float | None
     rows: list[Row]
+    blind: Row
     heading: str = ""
 
     def row(self, name: Name) -> Row:
@@ -49,13 +55,7 @@ class Table:
 
     @property
     def task(self) -> Task:
-        return Task(self.fingerprint, self.objective.name, self.predictor)
-
-    @property
-    def blind(self) -> Row:
-        """The split that never reads the demand."""
-        rows = (row for row in self.rows if row.method == DEMAND_BLIND)
-        return next(rows, None) or Row(Name(DEMAND_BLIND))
+        return Task(self.fingerprint, self.objective.name, self.forecast)
 
     @property
     def is_nearly_solved(self) -> bool:
@@ -67,7 +67,7 @@ class Table:
 
     @property
     def title(self) -> str:
-        demand = "exact demand" if self.predictor == EXACT else f"{self.predictor} forecast"
+        demand = "exact demand" if self.predictor == EXACT else f"{self.forecast} forecast"
         goal = "" if self.objective is MLU else f"total {self.objective.title}, "
         return f"{self.dataset}, {goal}{demand}, {self.scenario}"
 
@@ -114,8 +114,15 @@ def table_of(
     rows.sort(key=lambda row: (row.is_reference, row.loss, row.status, row.label))
     _mark([row for row in rows if row.scores and not row.is_reference])
     first = min(records, key=lambda record: (len(record.dataset), record.dataset))
-    task = (first.dataset, first.dataset_fingerprint, objective, first.predictor)
-    return Table(track_of(first), *task, scenario, first.data, machine, target, rows)
+    task = (
+        first.dataset,
+        first.dataset_fingerprint,
+        objective,
+        first.predictor,
+        first.task.predictor,
+    )
+    blind = next((row for row in rows if row.method == DEMAND_BLIND), Row(Name(DEMAND_BLIND)))
+    return Table(track_of(first), *task, scenario, first.data, machine, target, rows, blind)
 
 
 def _target(rows: list[Row], objective: Objective, asked: float | None) -> float | None:

@@ -14,7 +14,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 from tebench.errors import TebenchError
 from tebench.leaderboard import overview
 from tebench.leaderboard.board import Board, Track
-from tebench.leaderboard.credits import credit_of
+from tebench.leaderboard.credits import credit_of, line_style
 from tebench.leaderboard.entrants import Name
 from tebench.leaderboard.grid import short_name
 from tebench.leaderboard.metrics import METRICS
@@ -104,9 +104,9 @@ def draw_tradeoff(drawing: Figure, found: Tradeoff) -> None:
     axes.set(xscale="log", yscale="log", xlabel=found.timing)
     axes.set_ylabel(f"{found.track.title}: {objective.title} {side} the optimum", labelpad=3)
     for name, *place in found.points:
-        credit = credit_of(name.method)
-        fill = "white" if name.details else credit.colour
-        axes.plot(*place, credit.marker, color=credit.colour, mfc=fill, ms=7, zorder=3)
+        style = line_style(name.method)
+        fill = "white" if name.details else style["color"]
+        axes.plot(*place, **style | {"ms": style["ms"] + 2.5, "mfc": fill})
     _, seconds, excesses = zip(*found.points, strict=True)
     axes.set(xlim=_decades(seconds), ylim=(min(excesses) / 2.5, max(excesses) * 2.5))
     ticks_that_fit = 1 + int(axes.bbox.width / drawing.dpi / TIME_TICK_INCHES)

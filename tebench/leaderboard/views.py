@@ -16,7 +16,7 @@ from tebench.leaderboard.plain import as_markdown, for_terminal
 from tebench.system import figures
 
 FIGURES = ("cdf", "curves")
-VIEWS = ("summary", "tables", "costs", *FIGURES)
+VIEWS = ("summary", "tables", "costs", "scenarios", *FIGURES)
 FORMATS = ("terminal", "markdown", "latex", "csv", "html")
 PICTURE = "picture"
 BY_SUFFIX = {".tex": "latex", ".csv": "csv", ".html": "html"} | dict.fromkeys(
@@ -51,7 +51,7 @@ class View:
             raise TebenchError(
                 f"--view {self.name} is a figure. Add --out {self.name}.pdf, .png or .svg."
             )
-        if self.name in ("tables", "costs") and self.style == PICTURE:
+        if self.name in ("tables", "costs", "scenarios") and self.style == PICTURE:
             raise TebenchError(
                 f"--view {self.name} is no figure. Choose --view summary, cdf or curves."
             )
@@ -70,11 +70,20 @@ class View:
         if self.style == "html":
             from tebench.leaderboard.page import as_html
 
-            return as_html(board, self.metric, self.name)
+            return as_html(
+                board,
+                self.metric,
+                self.name,
+                self._grids(board) if self.name in ("costs", "scenarios") else [],
+            )
         if self.style == "csv":
             from tebench.leaderboard.spreadsheet import costs_as_csv, summary_as_csv, tables_as_csv
 
-            whole = {"tables": tables_as_csv, "costs": costs_as_csv}.get(self.name)
+            whole = {
+                "tables": tables_as_csv,
+                "scenarios": tables_as_csv,
+                "costs": costs_as_csv,
+            }.get(self.name)
             return whole(board) if whole else summary_as_csv(board, self.metric)
         grids, legend = (
             self._grids(board),
@@ -91,6 +100,10 @@ class View:
             return [overview.summary(track, self.metric) for track in board.tracks]
         if self.name == "costs":
             return [three_metrics(task) for track in board.tracks for task in track.tasks]
+        if self.name == "scenarios":
+            if not (grids := overview.scenarios(board)):
+                raise TebenchError("These runs have no scenario but base. Add one with --scenario.")
+            return grids
         across = (overview.summary, overview.ranking, overview.head_to_head)
         grids = [make(track) for track in board.tracks for make in across]
         return [*grids, *map(detail, board.tables)]

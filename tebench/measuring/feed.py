@@ -16,7 +16,8 @@ from tebench.methods.method import Setup
 from tebench.network.operations import Operations
 from tebench.network.paths import Paths
 from tebench.network.problem import Problem
-from tebench.scenarios.predictors import EXACT, WINDOW, forecast, predictor_name
+from tebench.scenarios import EXACT
+from tebench.scenarios.predictors import Predictor, find_predictor
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +25,7 @@ class Feed:
     """Values are divided by ``unit``, which by default is the first network's mean capacity."""
 
     dataset: Dataset
-    predictor: str = EXACT
+    predictor: Predictor = field(default_factory=Predictor)
     with_history: bool = False
     backend: str = "numba"
     device: torch.device = field(default_factory=lambda: torch.device("cpu"))
@@ -34,7 +35,7 @@ class Feed:
 
     @property
     def window(self) -> int:
-        return 0 if self.predictor == EXACT else WINDOW
+        return self.predictor.window
 
     @property
     def setup(self) -> Setup:
@@ -76,11 +77,11 @@ class Feed:
         """The problem as the method sees it. Under a predictor it is built from the past alone."""
         if not self.window:
             return self.actual(snapshots)
-        windows = snapshots.times[:, None] + np.arange(-WINDOW, 0)
+        windows = snapshots.times[:, None] + np.arange(-self.window, 0)
         times, rows = np.unique(windows, return_inverse=True)
         past, _ = self.dataset.traffic.demands(times, snapshots.paths)
         rows = rows.reshape(windows.shape)
-        expected = np.stack([forecast(self.predictor, past[window]) for window in rows])
+        expected = np.stack([self.predictor.forecast(past[window]) for window in rows])
         problem = self._problem(snapshots, expected * snapshots.connected)
         if not self.with_history:
             return problem
@@ -117,12 +118,18 @@ _SET_UP: WeakKeyDictionary[Dataset, dict[torch.device, dict[Paths, Operations]]]
 
 
 def make_problem(
-    dataset: Dataset, times: Times | Tensor, predictor: str = EXACT, device: str = "cpu"
+    dataset: Dataset,
+    times: Times | Tensor,
+    predictor: str = EXACT,
+    device: str = "cpu",
+    window: int | None = None,
 ) -> Problem:
     """What a method would be given for these snapshots, which must share one graph."""
     place, backend = choose_backend(device, None)
     set_up = _SET_UP.setdefault(dataset, {}).setdefault(place, {})
-    feed = Feed(dataset, predictor_name(predictor), True, backend, place, _operations=set_up)
+    feed = Feed(
+        dataset, find_predictor(predictor, window), True, backend, place, _operations=set_up
+    )
     times = times.tolist() if isinstance(times, Tensor) else times
     if min(times) < feed.window:
         raise TebenchError(

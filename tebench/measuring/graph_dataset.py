@@ -6,13 +6,19 @@ from torch_geometric.data import Data, HeteroData
 from tebench.data.dataset import Dataset
 from tebench.errors import unknown_name
 from tebench.measuring.feed import Feed
-from tebench.scenarios.predictors import EXACT, predictor_name
+from tebench.scenarios import EXACT
+from tebench.scenarios.predictors import find_predictor
 
 PARTS = ("train", "validation", "test")
 
 
 def pyg_dataset(
-    dataset: Dataset, split: str, *, predictor: str = EXACT, hetero: bool = False
+    dataset: Dataset,
+    split: str,
+    *,
+    predictor: str = EXACT,
+    window: int | None = None,
+    hetero: bool = False,
 ) -> torch_geometric.data.Dataset:
     """The snapshots of ``train``, ``validation`` or ``test``, each built only when asked for.
 
@@ -21,7 +27,9 @@ def pyg_dataset(
     """
     if split not in PARTS:
         raise unknown_name("split", split, PARTS)
-    return _Graphs(Feed(dataset, predictor_name(predictor), with_history=True), split, hetero)
+    return _Graphs(
+        Feed(dataset, find_predictor(predictor, window), with_history=True), split, hetero
+    )
 
 
 class _Graphs(torch_geometric.data.Dataset):

@@ -32,11 +32,11 @@ class InferenceTime(NamedTuple):
 
 @torch.no_grad()
 def inference_time(
-    method: Method, feed: Feed, times: Times, meter: MemoryMeter | None = None
+    method: Method, feed: Feed, times: Times, meter: MemoryMeter | None = None, length: float = 1
 ) -> InferenceTime:
     """The median over a few snapshots, each at its fastest: other work only ever adds time.
 
-    The ``meter`` watches the first call.
+    The ``meter`` watches the first call. ``length`` scales the window of time.
     """
     method.eval()
     snapshots = (feed.dataset.snapshots([when]) for when in feed.with_past(times))
@@ -53,7 +53,7 @@ def inference_time(
         best = fastest.get(row, InferenceTime(cold, warm))
         fastest[row] = InferenceTime(min(cold, best.cold), min(warm, best.warm))
         elapsed = time.perf_counter() - started
-        if elapsed > (WINDOW_SECONDS if rounds >= FEWEST_ROUNDS else LONGEST_SECONDS):
+        if elapsed > length * (WINDOW_SECONDS if rounds >= FEWEST_ROUNDS else LONGEST_SECONDS):
             break
     return InferenceTime(*map(statistics.median, zip(*fastest.values(), strict=True)))
 

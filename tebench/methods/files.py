@@ -44,12 +44,18 @@ def import_file(path: Path) -> ModuleType:
 
 
 def code_digest(kind: type) -> str:
-    """Of the class's file, and each that it imports from its own package or from no installed one.
+    """Of the class's files. The revision of a method that it extends counts too."""
+    revisions = [vars(base)["revision"] for base in kind.__mro__[1:] if vars(base).get("revision")]
+    return modules_digest([base.__module__ for base in kind.__mro__], *revisions)
 
-    Weights that ship in those packages count, and so does the revision of a method that it extends.
+
+def modules_digest(modules: list[str], *more: object) -> str:
+    """Of the first one's file, and each that they import from its package or no installed one.
+
+    Weights that ship in those packages count.
     """
-    root, folder = kind.__module__.partition(".")[0], _file_of(kind.__module__).parent
-    pending = [*(base.__module__ for base in kind.__mro__), *_beside.get(kind.__module__, ())]
+    root, folder = modules[0].partition(".")[0], _file_of(modules[0]).parent
+    pending = [*modules, *_beside.get(modules[0], ())]
     seen: dict[Path, bytes] = {}
     while pending:
         name = pending.pop()
@@ -63,8 +69,7 @@ def code_digest(kind: type) -> str:
             pending += _imports(seen[path], name if is_package else name.rpartition(".")[0])
             for place in (path.parent, path.parent / "weights") if is_package else ():
                 seen |= {file: file.read_bytes() for file in place.glob("*.safetensors")}
-    revisions = [vars(base)["revision"] for base in kind.__mro__[1:] if vars(base).get("revision")]
-    return digest(*sorted(seen.values()), *revisions)[:16]
+    return digest(*sorted(seen.values()), *more)[:16]
 
 
 def _file_of(module: str) -> Path:

@@ -84,6 +84,8 @@ class Method(torch.nn.Module):
         pretraining: for a method that ships with trained weights, what they cost to make.
         training_gap: for a method that `prepare` fits, how far at most its fit is from the best
             on the training snapshots, as a share.
+        steps_taken: the training steps behind its weights. The trainer keeps it.
+        first_phase_steps: no model from before this step is validated, kept or taken as converged.
     """
 
     supports: ClassVar[Supports] = Supports()
@@ -94,6 +96,8 @@ class Method(torch.nn.Module):
     steady_options: ClassVar[dict[str, Any]] = {}
     pretraining: dict[str, Any] | None = None
     training_gap: float | None = None
+    steps_taken: int = 0
+    first_phase_steps: int = 0
 
     def __init__(self, options: Any, setup: Setup) -> None:
         super().__init__()

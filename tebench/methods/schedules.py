@@ -30,9 +30,11 @@ class Schedule(ABC):
     step_limit: int | None
     time_budget: float | None
     checked_step: int = 0
+    first_check: int = 0
 
     def check_is_due(self, steps: int, seconds: float) -> bool:
-        wanted = self.stopped_by(steps, seconds) or self._wants_check(steps, seconds)
+        is_time = steps == self.first_check or self._wants_check(steps, seconds)
+        wanted = self.stopped_by(steps, seconds) or (is_time and steps >= self.first_check)
         return steps > self.checked_step and bool(wanted)
 
     def observe(self, steps: int, seconds: float, score: float) -> bool:
@@ -142,13 +144,14 @@ def schedule_for(
     time_budget: float | None,
     converge: bool,
     usual_steps: int,
+    first_check: int = 0,
 ) -> Schedule:
     """A time budget or convergence replaces the default step count, but not the user's."""
     steps = options["steps"]
     if "steps" not in settings and converge:
-        steps = max(LONGEST_STEPS, LONGEST_MULTIPLE * usual_steps)
+        steps = first_check + max(LONGEST_STEPS, LONGEST_MULTIPLE * usual_steps)
     elif "steps" not in settings and time_budget:
         steps = None
     if converge:
-        return UntilConverged(steps, time_budget, usual_steps=usual_steps)
-    return Cosine(steps, time_budget, validations=options["validations"])
+        return UntilConverged(steps, time_budget, first_check=first_check, usual_steps=usual_steps)
+    return Cosine(steps, time_budget, first_check=first_check, validations=options["validations"])

@@ -7,7 +7,7 @@ from tebench.errors import TebenchError
 from tebench.planning.by_solver import route_by_solver, with_best_paths
 from tebench.planning.routing import Routing
 from tebench.running.spec import RunSpec
-from tebench.scenarios.predictors import EXACT, predictor_name
+from tebench.scenarios import EXACT
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class RouteRequest:
             from tebench.planning.by_method import route_by_method
 
             routing = route_by_method(self.spec, dataset, time, self.with_optimum)
-        elif self.spec.settings or predictor_name(self.spec.predictor) != EXACT:
+        elif self.spec.settings or self.spec.window or self.spec.predictor.lower() != EXACT:
             raise TebenchError(
                 "--set and --predictor are for a method. Add one, such as --method geminet-plus."
             )

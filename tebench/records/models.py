@@ -30,6 +30,7 @@ class ModelInfo(BaseModel):
     objective: str = "mlu"
     predictor: str | None = None
     seed: int = 0
+    steps_taken: int = 0
     pretraining: dict[str, Any] | None = None
 
 

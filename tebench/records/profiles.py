@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, NonNegativeFloat, NonNegativeInt
 
 from tebench.errors import TebenchError
 from tebench.records.record import Environment, Record, read_versioned
+from tebench.scenarios import forecast_label
 from tebench.system.storage import digest, write_atomically
 
 PROFILE_FORMAT, SUFFIX = 1, ".profile.json"
@@ -28,6 +29,8 @@ class Subject(BaseModel):
     dataset_fingerprint: str
     objective: str
     predictor: str
+    predictor_code: str | None = None
+    window: int | None = None
     config: dict[str, Any]
     trains: bool
 
@@ -39,7 +42,8 @@ class Subject(BaseModel):
     @property
     def key(self) -> str:
         code = (self.method, self.protocol, self.revision or self.method_code)
-        task = (self.dataset_fingerprint, self.objective, self.predictor)
+        forecast = forecast_label(self.predictor, self.window, self.predictor_code)
+        task = (self.dataset_fingerprint, self.objective, forecast)
         return digest(*code, *task, self.trains, json.dumps(self.config, sort_keys=True))
 
 

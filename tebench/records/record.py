@@ -15,6 +15,7 @@ from tebench.formats.text import FileError, parse_json, read_bytes
 from tebench.methods.schedules import StoppedBy, schedule_for
 from tebench.objectives import OBJECTIVES
 from tebench.records.replay import replayed_steps
+from tebench.scenarios import forecast_label
 from tebench.system.storage import digest
 from tebench.system.units import format_bytes
 
@@ -122,6 +123,8 @@ class Heading(_Part):
     data: dict[str, str] = Field(default_factory=dict)
     objective: Literal["mlu", "flow"] = "mlu"
     predictor: str
+    predictor_code: str | None = None
+    window: int | None = None
     seed: int
     config: dict[str, Any] = Field(default_factory=dict)
     settings: dict[str, Any] = Field(default_factory=dict)
@@ -137,6 +140,7 @@ class Heading(_Part):
     weights_digest: str | None = None
     environment: Environment
     scenarios_asked: list[str] = Field(default_factory=list)
+    scenario_codes: dict[str, str] = Field(default_factory=dict)
     notes: list[str] = Field(default_factory=list)
 
     def but(self, **changes: Any) -> Self:
@@ -150,7 +154,8 @@ class Heading(_Part):
 
     @property
     def task(self) -> Task:
-        return Task(self.dataset_fingerprint, self.objective, self.predictor)
+        forecast = forecast_label(self.predictor, self.window, self.predictor_code)
+        return Task(self.dataset_fingerprint, self.objective, forecast)
 
     @property
     def identity(self) -> tuple[int, int | str]:
@@ -177,7 +182,8 @@ class Heading(_Part):
             return digest(self.training_key, "trial")
         search = self.tuning and (self.tuning.trials, self.tuning.on)
         alone = bool(self.run_spec.get("no_references"))
-        return digest(self.training_key, sorted(self.scenarios_asked), search, alone)
+        codes = sorted(self.scenario_codes.items())
+        return digest(self.training_key, sorted(self.scenarios_asked), search, alone, *codes)
 
     def has_options_of(self, other: "Heading") -> bool:
         """An option that only one of them has keeps the other's behaviour, or the code differs."""

@@ -149,9 +149,11 @@ def save_record(record: Record, path: Path) -> None:
 
 
 def published_or(place: Path) -> Path:
-    """``published`` names our own records. A wheel holds them packed, for the cache to unpack."""
-    if str(place) != "published" or place.exists():
-        return place
+    return published_folder() if str(place) == "published" and not place.exists() else place
+
+
+def published_folder() -> Path:
+    """Our own records. A wheel holds them packed, for the cache to unpack."""
     packed = shipped_folder("records.tar.xz")
     if not packed.exists():
         return shipped_folder("records")

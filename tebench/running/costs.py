@@ -22,8 +22,11 @@ FEWEST_STEPS = 5
 LONGEST_SECONDS = 15.0
 
 
-def measure_costs(run: Run, weights: dict[str, Tensor] | None = None) -> Fields:
-    """The fields of a profile. Inference has the trained ``weights``, if there are any."""
+def measure_costs(run: Run, weights: dict[str, Tensor] | None = None, length: float = 1) -> Fields:
+    """The fields of a profile. Inference has the trained ``weights``, if there are any.
+
+    A ``length`` under 1 shortens every window of time, for a rough figure.
+    """
     feed, preparing = run.feed, Clock(run.feed.device)
     load_libraries(feed.backend, feed.device)
     with on_stated_threads(), allocation_backstop(feed.device, run.memory_cap):
@@ -31,12 +34,15 @@ def measure_costs(run: Run, weights: dict[str, Tensor] | None = None) -> Fields:
         costs: Fields = {"tensor_memory_bytes": step_bytes(run.method.kind, run.options, feed)}
         with meter.watching():
             prepare_method(model := run.build(), feed, preparing)
-            times = _step_times(run, model) if run.options.steps and is_trainable(model) else []
+            model.steps_taken = model.first_phase_steps
+            times = (
+                _step_times(run, model, length) if run.options.steps and is_trainable(model) else []
+            )
         in_training, meter.peak_bytes = meter.peak_bytes, 0
         if weights:
             model.load_state_dict(weights)
             weights.clear()
-        costs |= time_inference(model, feed, meter)
+        costs |= time_inference(model, feed, meter, length)
     return costs | {
         "prepare_seconds": preparing.seconds,
         "step_seconds": _typical(times) if times else None,
@@ -47,7 +53,7 @@ def measure_costs(run: Run, weights: dict[str, Tensor] | None = None) -> Fields:
     }
 
 
-def _step_times(run: Run, model: Method) -> list[float]:
+def _step_times(run: Run, model: Method, length: float) -> list[float]:
     """The first step is left out, since it also makes the optimiser's state."""
     optimiser, clock, ends = Optimiser(model), Clock(run.feed.device), list[float]()
     for example in examples(run.feed, run.options, run.spec.seed):
@@ -55,7 +61,7 @@ def _step_times(run: Run, model: Method) -> list[float]:
             optimiser.step(*example)
         ends.append(clock.seconds)
         window = WINDOW_SECONDS if len(ends) > FEWEST_STEPS else LONGEST_SECONDS
-        if ends[-1] - ends[0] > window:
+        if ends[-1] - ends[0] > window * length:
             break
     return np.diff(ends).tolist()
 

@@ -22,6 +22,7 @@ from tebench.running import stages
 from tebench.running.preparing import prepare
 from tebench.running.runner import execute
 from tebench.running.spec import RunSpec
+from tebench.scenarios import EXACT
 from tebench.system.plugins import installed
 from tebench.system.progress import showing_progress
 from tebench.system.storage import digest, writable_folder
@@ -47,7 +48,7 @@ def load_model(
         method=method,
         from_model=path,
         device=device,
-        predictor="movavg" if info.window else None,  # All predictors have one window.
+        predictor="movavg" if info.window else None,  # The model cannot tell them apart.
         settings={key: value for key, value in info.options.items() if key in Options.model_fields},
     )
     run = prepare(spec, _loaded(dataset))
@@ -63,6 +64,7 @@ def evaluate(
     *,
     scenarios: Sequence[str] = (),
     predictor: str | None = None,
+    window: int | None = None,
     objective: str | None = None,
     name: str | None = None,
     seed: int | None = None,
@@ -74,7 +76,7 @@ def evaluate(
 
     Args:
         method: a `Method`, or any module or function from a `Problem` to ``[B, P, K]`` ratios.
-        predictor, objective, name, seed: for a model from `load_model`, its own by default.
+        predictor, window, objective, name, seed: for a model from `load_model`, its own by default.
             ``seed`` is the one that it was trained with, by which a leaderboard pools records.
     """
     task = _loaded(dataset)
@@ -82,13 +84,14 @@ def evaluate(
     named, info = getattr(model, ORIGIN, None) or (find_method(type(model)), None)
     if info and info.window and not (predictor or info.predictor):
         raise TebenchError('This model does not name its predictor. Add predictor="movavg".')
-    if name and name != named.name and name.lower() in installed():
-        raise TebenchError(f"'{name}' is an installed method's name. Choose another for this one.")
+    if name and name != named.name:
+        check_own_name(name)
     fields = type(model.options).model_fields
     spec = RunSpec.of(
         method=replace(named, name=name or named.name),
         scenarios=scenarios,
         predictor=predictor or (info and info.predictor),
+        window=window or (info.window or None if info and predictor != EXACT else None),
         objective=objective or (info and info.objective),
         seed=info.seed if info and seed is None else seed,
         no_references=no_references,
@@ -121,6 +124,11 @@ def evaluate(
         return outcome.record
     with reserved_name(folder, heading) as path:
         return store(outcome, path)[0]
+
+
+def check_own_name(name: str) -> None:
+    if name.lower() in installed():
+        raise TebenchError(f"'{name}' is an installed method's name. Choose another for this one.")
 
 
 class _Wrapped(Method):

@@ -1,7 +1,8 @@
 """From a `RunSpec` to a `Run`, with every name resolved and every mistake found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import torch
@@ -18,11 +19,20 @@ from tebench.methods.method import Method, Options
 from tebench.methods.registry import NamedMethod, find_method
 from tebench.objectives import MLU, find_objective
 from tebench.records.models import SavedModel
-from tebench.records.record import Heading
+from tebench.records.record import Heading, Record
+from tebench.running.published import published_run
 from tebench.running.spec import RunSpec
-from tebench.scenarios.catalogue import apply_scenario, scenario_names, worst_case_factor
-from tebench.scenarios.predictors import predictor_name
+from tebench.scenarios.catalogue import (
+    apply_scenario,
+    scenario_files,
+    scenario_names,
+    worst_case_factor,
+)
+from tebench.scenarios.files import UserFunction, is_file_name
+from tebench.scenarios.own import changed
+from tebench.scenarios.predictors import find_predictor
 from tebench.system.units import parse_bytes
+from tebench.training.batches import training_problems
 from tebench.training.building import build_method
 
 PROTOCOL = 1
@@ -38,6 +48,7 @@ class Run:
     saved: SavedModel | None
     feed: Feed
     options: Options
+    own_scenarios: dict[str, UserFunction] = field(default_factory=dict)
 
     @property
     def dataset(self) -> Dataset:
@@ -69,12 +80,21 @@ class Run:
                 f"{searched[0]} is defined for exact demand and the MLU only. Leave out the "
                 "scenario, or --predictor and --objective."
             )
-        return {name: apply_scenario(name, dataset) for name in self.spec.scenarios}
+        if self.feed.predictor.own:
+            self.feed.example([window])  # A mistake in it is bad input, and no fault of the method.
+        built_in = (name for name in self.spec.scenarios if not is_file_name(name))
+        own = {name: changed(dataset, change) for name, change in self.own_scenarios.items()}
+        return {name: apply_scenario(name, dataset) for name in built_in} | own
 
     def heading(self) -> Heading:
         """What the record will say of the run, however it ends."""
         spec, dataset, saved = self.spec, self.dataset, self.saved
-        local = {"method": self.method.name, "from_model": spec.from_model and spec.from_model.name}
+        local = {
+            "method": self.method.name,
+            "from_model": spec.from_model and spec.from_model.name,
+            "predictor": Path(spec.predictor).name,
+            "scenarios": [Path(name).name for name in spec.scenarios],
+        }
         return Heading(
             method=self.method.name,
             method_code=self.method.code,
@@ -86,7 +106,9 @@ class Run:
             run_spec=spec.model_dump(mode="json", exclude=set(local)) | local,
             data={"graph": dataset.graph_kind, "traffic": dataset.traffic_kind},
             objective=dataset.objective.name,
-            predictor=spec.predictor,
+            predictor=self.feed.predictor.name,
+            predictor_code=self.feed.predictor.code,
+            window=self.feed.window or None,
             seed=spec.seed,
             config=self.options.model_dump(mode="json"),
             settings=spec.settings,
@@ -96,6 +118,7 @@ class Run:
             weights_digest=saved and saved.digest,
             environment=describe_environment(self.feed.device, self.feed.backend),
             scenarios_asked=list(self.scenarios),
+            scenario_codes={name: own.code for name, own in self.own_scenarios.items()},
             notes=list(dataset.notes),
         )
 
@@ -132,16 +155,24 @@ class Run:
         method = build_method(self.method.kind, self.options, self.feed)
         if self.saved:
             try:
-                method.load_state_dict(self.saved.weights)
+                self.load(method, self.saved.weights)
             except RuntimeError:
                 demand = "a predictor" if self.saved.info.window else "exact demand"
                 raise NotApplicable(
                     f"The saved model does not fit: it was built for {self.saved.info.dataset} "
                     f"under {demand}, and its layers have other sizes here. Use the same number "
-                    "of paths a pair, predictor and settings, or train without --from."
+                    "of paths a pair, predictor, window and settings, or train without --from."
                 ) from None
             method.pretraining = self.saved.info.pretraining
+            method.steps_taken = self.saved.info.steps_taken
         return method
+
+    def load(self, method: Method, weights: dict[str, torch.Tensor]) -> None:
+        try:
+            method.load_state_dict(weights)
+        except RuntimeError:  # Some of its tensors may get their sizes only in `prepare`.
+            method.prepare(training_problems(self.feed, self.options))
+            method.load_state_dict(weights)
 
 
 def prepare(spec: RunSpec, dataset: Dataset | DatasetSpec, runs_here: bool = True) -> Run:
@@ -158,22 +189,44 @@ def prepare(spec: RunSpec, dataset: Dataset | DatasetSpec, runs_here: bool = Tru
     device, backend = choose_backend(spec.device, spec.backend, runs_here)
     if device.type != "cpu" and not method.kind.supports.gpu:
         device, backend = choose_backend("cpu", None)
+    predictor = find_predictor(spec.predictor, spec.window)
+    if saved and saved.info.window and predictor.window and not spec.window:
+        predictor = replace(predictor, window=saved.info.window)
     spec = spec.but(
         objective=spec.objective and find_objective(spec.objective).name,
         scenarios=scenario_names(spec.scenarios),
-        predictor=predictor_name(spec.predictor),
+        predictor=str(predictor.own.path) if predictor.own else predictor.name,
         settings=method.checked_settings(spec.all_settings),
         memory_limit=None if spec.memory_limit is None else f"{parse_bytes(spec.memory_limit)}B",
     )
+    own_scenarios = scenario_files(spec.scenarios)
     if isinstance(dataset, DatasetSpec):
         start_compiling(backend)
         dataset = load_dataset(**dict(dataset))
     task = dataset.with_objective(spec.objective or (saved.info.objective if saved else None))
+    if spec.published:
+        row = published_run(method.name, task, predictor.label, spec)
+        method, stored = method.for_saved(row.config)
+        spec = _as_published(spec, row, method, stored, Feed(task, predictor))
     with_history = method.kind.supports.history
-    feed = Feed(task, spec.predictor, with_history, backend, device, converge=spec.converge)
+    feed = Feed(task, predictor, with_history, backend, device, converge=spec.converge)
     of_model = {key: value for key, value in stored.items() if key not in Options.model_fields}
     options = method.options(method.kind.defaults(feed.setup) | of_model | spec.settings)
-    return Run(spec, method, saved, feed, options)
+    return Run(spec, method, saved, feed, options, own_scenarios)
+
+
+def _as_published(
+    spec: RunSpec, row: Record, method: NamedMethod, config: dict[str, Any], feed: Feed
+) -> RunSpec:
+    """What the user gives outranks the row. Where a default has changed since, the row's stays."""
+    converge = spec.converge or row.converge
+    usual = method.options(method.kind.defaults(replace(feed, converge=converge).setup))
+    settings = {key: value for key, value in config.items() if getattr(usual, key, ...) != value}
+    return spec.but(
+        settings=method.checked_settings(settings | row.settings | spec.settings),
+        converge=converge,
+        time_budget=spec.time_budget or row.time_budget,
+    )
 
 
 def _method_of(asked: Any, saved: SavedModel | None) -> NamedMethod:

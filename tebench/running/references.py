@@ -70,7 +70,7 @@ def _score(run: Run, test: Evaluation) -> np.ndarray:
             "normalized": np.array(test.result(_prepared(run, key), reference.name).per_snapshot)
         }
 
-    tested = (test.title, test.feed.dataset.fingerprint, feed.predictor, test.times)
+    tested = (test.title, test.feed.dataset.fingerprint, feed.predictor.label, test.times)
     return cached_arrays("references", digest(key, *tested), build)["normalized"]
 
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Field, PositiveFloat, field_validator
+from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 
 from tebench.data.spec import ObjectiveName
 from tebench.system.specs import Flag, Spec, pairs
@@ -14,8 +14,13 @@ class RunOptions(Spec):
 
     objective: ObjectiveName = None
     scenarios: Annotated[
-        tuple[str, ...], Flag("shuffle, failures:N, capacity or worst:F; repeatable.", "--scenario")
+        tuple[str, ...],
+        Flag("shuffle, failures:N, capacity, worst:F or a .py file; repeatable.", "--scenario"),
     ] = ()
+    window: Annotated[PositiveInt | None, Flag("Past matrices that a predictor has; 12.")] = None
+    published: Annotated[bool, Flag("Take the settings and length of the leaderboard's row.")] = (
+        False
+    )
     steps: Annotated[int | None, Flag("Training steps. The default suits the network.")] = None
     time_budget: Annotated[PositiveFloat | None, Flag("Seconds of training.")] = None
     converge: Annotated[bool, Flag("Train until validation stops improving.")] = False
@@ -30,12 +35,19 @@ class RunOptions(Spec):
         str | float | None, Flag("Like 8GiB; 90% of what is free by default.")
     ] = None
 
+    @field_validator("scenarios", "predictor", mode="before", check_fields=False)
+    @classmethod
+    def _paths_as_text(cls, given: Any) -> Any:
+        if isinstance(given, list | tuple):
+            return list(map(cls._paths_as_text, given))
+        return str(given) if isinstance(given, Path) else given
+
 
 class RunSpec(RunOptions):
     """In Python, ``method`` may also be a class."""
 
     method: Annotated[Any, Flag("A name, or the path of a .py file.")] = None
-    predictor: Annotated[str, Flag("exact, movavg or linreg.")] = "exact"
+    predictor: Annotated[str, Flag("exact, movavg, linreg or a .py file.")] = "exact"
     seed: Annotated[
         int, Field(ge=0, lt=2**63), Flag("Seeds the model and the batches, never the dataset.")
     ] = 0

@@ -67,7 +67,7 @@ def train(
     tensor_bytes = step_bytes(run.method.kind, run.options, feed)
     with meter.watching():
         model = run.build()
-    trainer = Trainer(model, validation, meter, _schedule(run), checkpoints, callback)
+    trainer = Trainer(model, validation, meter, _schedule(run, model), checkpoints, callback)
     trainer.history.was_alone, failure = alone, None
     try:
         if not run.saved:
@@ -94,10 +94,12 @@ def train(
     return Trained(model, fields, failure)
 
 
-def _schedule(run: Run) -> Schedule:
+def _schedule(run: Run, model: Method) -> Schedule:
     spec, kind = run.spec, run.method.kind
     usual = kind.defaults(run.feed.setup).get("steps", kind.Options.model_fields["steps"].default)
-    return schedule_for(dict(run.options), spec.settings, spec.time_budget, spec.converge, usual)
+    limits = (spec.time_budget, spec.converge, usual)
+    first_check = max(0, model.first_phase_steps - model.steps_taken)
+    return schedule_for(dict(run.options), spec.settings, *limits, first_check)
 
 
 def describe_model(model: Method) -> Fields:
@@ -116,6 +118,7 @@ def keep(run: Run, heading: Heading, model: Method) -> SavedModel:
         paths_fingerprint=run.dataset.paths.fingerprint,
         window=run.feed.window,
         pretraining=model.pretraining,
+        steps_taken=model.steps_taken,
     )
     return SavedModel.of(info, model)
 
@@ -132,6 +135,8 @@ def score(run: Run, model: Method) -> Scored:
     return Scored({"scenarios": results}, tests, matrices)
 
 
-def time_inference(model: Method, feed: Feed, meter: MemoryMeter | None = None) -> Fields:
-    cold, warm = inference_time(model, feed, feed.dataset.split.test, meter)
+def time_inference(
+    model: Method, feed: Feed, meter: MemoryMeter | None = None, length: float = 1
+) -> Fields:
+    cold, warm = inference_time(model, feed, feed.dataset.split.test, meter, length)
     return {"inference_seconds": cold, "warm_inference_seconds": warm}

@@ -31,8 +31,9 @@ ENDINGS = {
 
 def summary(record: Record) -> Group:
     """A finished run: its scores beside the references', then its costs."""
+    demand = record.task.predictor
     parts: list[Any] = [
-        f"\n{record.method} on {record.dataset}; demand: {record.predictor}; seed {record.seed}",
+        f"\n{record.method} on {record.dataset}; demand: {demand}; seed {record.seed}",
         f"Graph: {record.data['graph']}. Traffic: {record.data['traffic']}.\n",
     ]
     objective = OBJECTIVES[record.objective]
@@ -43,7 +44,8 @@ def summary(record: Record) -> Group:
             if scores and reference != record.method:
                 table.add_row(reference, *_figures(scores, objective))
         parts += [table, "; ".join(_facts(result))]
-    return Group(*parts, *_little_to_win(record), "", _costs(record), "")
+    costs = [_costs(record), ""] if record.training_observed else []
+    return Group(*parts, *_little_to_win(record), "", *costs)
 
 
 def _little_to_win(record: Record) -> list[str]:

@@ -36,8 +36,8 @@ def series_style(number: int) -> dict[str, Any]:
     return {
         "color": COLOURS[number % len(COLOURS)],
         "marker": MARKERS[number % len(MARKERS)],
-        "linestyle": DASHES[number % len(DASHES)],
-        "markersize": 5,
+        "ls": DASHES[number % len(DASHES)],
+        "ms": 5,
     }
 
 

@@ -3,6 +3,9 @@
 The probes run in a process of their own, so that nothing of them stays in the one that is measured.
 """
 
+import math
+from typing import Any
+
 import numpy as np
 
 from tebench.errors import TebenchError
@@ -24,13 +27,15 @@ MARGIN = 1.15
 
 
 class WouldNotFit(TebenchError):
-    def __init__(self, message: str, estimate: int) -> None:
+    """``groups`` are the settings under which it would fit on groups of pairs, if any."""
+
+    def __init__(self, message: str, estimate: int, groups: dict[str, Any]) -> None:
         super().__init__(message)
-        self.estimate = estimate
+        self.estimate, self.groups = estimate, groups
 
 
 def guard(method: NamedMethod, options: Options, feed: Feed, cap: int, plain: bool) -> int | None:
-    """Raise `WouldNotFit`, with the largest batch size that would.
+    """Raise `WouldNotFit`, with the largest batch size and the fewest groups of pairs that would.
 
     With ``plain``, return the estimate for the method's plain recipe, if there was need to probe.
     A method that breaks in the probes is let through, to show its error in the run itself.
@@ -45,8 +50,18 @@ def guard(method: NamedMethod, options: Options, feed: Feed, cap: int, plain: bo
     advice = f"--batch-size {smallest} should fit (estimated {format_bytes(least)})."
     if least > cap:
         advice = "No batch size fits. Use a smaller network, or more memory and --memory-limit."
+    groups = {}
+    if found := call_apart(_fewest_groups, method, options, feed, cap, estimate):
+        groups = {"partitions": found[0], "train_groups": "all"}
+        flags = " ".join(f"--set {key}={value}" for key, value in groups.items())
+        advice = (
+            f"On groups of pairs, {flags} should fit (estimated {format_bytes(found[1])}). "
+            + advice * (least <= cap)
+        )
     needs = f"This run needs an estimated {format_bytes(estimate)} at batch {options.batch_size}"
-    raise WouldNotFit(f"{needs}, and the limit is {format_bytes(cap)}. {advice}", estimate)
+    raise WouldNotFit(
+        f"{needs}, and the limit is {format_bytes(cap)}. {advice.strip()}", estimate, groups
+    )
 
 
 def _probes(
@@ -64,6 +79,23 @@ def _probes(
                 return estimates, estimate_bytes(kind, recipe, feed) if plain else None
             size = size // 2 if options.steps else 0
     return estimates, None
+
+
+def _fewest_groups(
+    method: NamedMethod, options: Options, feed: Feed, cap: int, estimate: int
+) -> tuple[int, int] | None:
+    """A power of two that fits, with its estimate. Scoring still takes all pairs at once."""
+    kind, count = method.kind, options.partitions * 2 ** math.ceil(math.log2(estimate / cap))
+    if not (options.steps and kind.supports.changing_graphs):
+        return None
+    with allocation_backstop(feed.device, cap):
+        scoring = _extrapolated(kind, options.model_copy(update={"steps": 0}), feed)
+        while scoring <= cap and count * FIRST_PROBE_PAIRS <= feed.dataset.paths.pair_count:
+            training = _extrapolated(kind, options.model_copy(update={"partitions": count}), feed)
+            if training <= cap:
+                return count, max(training, scoring)
+            count *= 2
+    return None
 
 
 def estimate_bytes(kind: type[Method], options: Options, feed: Feed) -> int:

@@ -38,4 +38,5 @@ class Optimiser:
             raise Diverged("the loss or its gradient is not finite")
         self.rule.step()
         self.rule.zero_grad()
+        self.method.steps_taken += 1
         return loss.detach()

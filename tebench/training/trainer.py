@@ -79,7 +79,7 @@ class Trainer:
         self.method, self.validation, self.feed = method, validation, validation.feed
         self.meter, self.schedule, self.checkpoints = meter, schedule, checkpoints
         self.clock, self.history = Clock(self.feed.device), History()
-        self._can_resume_from_here = True
+        self._can_resume_from_here, self._steps_before = True, method.steps_taken
 
     def prepare(self) -> None:
         with self.meter.watching():
@@ -119,6 +119,7 @@ class Trainer:
             self.method.zero_grad()
             if self.history.best_weights:
                 self.method.load_state_dict(self.history.best_weights)
+                self.method.steps_taken = self._steps_before + self.history.best_step
                 self.history.best_weights = {}
         self._checkpoint(optimiser)  # Scoring can take longer than training did.
 
@@ -135,7 +136,8 @@ class Trainer:
                 update(fraction, f"step {self.history.steps}, validation {best:.4f}")
 
             while True:
-                if not self.history.curve or self.schedule.check_is_due(*self._position):
+                is_first = not (self.history.curve or self.schedule.first_check)
+                if is_first or self.schedule.check_is_due(*self._position):
                     self._validate()
                 if stopped_by := self.schedule.stopped_by(*self._position):
                     break
@@ -206,6 +208,8 @@ class Trainer:
         is_alone, self.history = self.history.was_alone, History(**state["history"])
         self.history.was_alone &= is_alone
         self.method.load_state_dict(state["weights"])
+        done = self.history.best_step if self.history.stopped_by else self.history.steps
+        self.method.steps_taken = self._steps_before + done
         self.clock.seconds, self.meter.peak_bytes = state["seconds"], state["peak_bytes"]
         if not self.history.stopped_by:
             self.schedule = replace(self.schedule, **state["schedule"])

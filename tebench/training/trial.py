@@ -20,7 +20,7 @@ from tebench.methods.method import Method, Options, Setup
 from tebench.methods.solving import optimal_splits
 from tebench.network.problem import Problem
 from tebench.training.batches import partitioned, training_times
-from tebench.training.building import build_method
+from tebench.training.building import trial_method
 from tebench.training.optimiser import Optimiser, is_trainable
 
 
@@ -33,7 +33,8 @@ def try_out(kind: type[Method], options: Options, feed: Feed, times: Times) -> T
     """Two steps, the second of which holds the optimiser's state; or else one inference."""
     with torch.random.fork_rng(devices=[]), _collecting_only_when_asked(), LiveTensors() as live:
         torch.random.default_generator.manual_seed(0)
-        method = build_method(kind, options, feed)
+        method = trial_method(kind, options, feed)
+        method.steps_taken = method.first_phase_steps
         trained = bool(options.steps) and is_trainable(method)
         example = feed.example(times if trained else times[:1])
         kernels = attention_as_on_a_gpu(method) if feed.backend == "torch" else nullcontext()

@@ -10,6 +10,7 @@ from tebench.kernels import stretches
 from tebench.measuring.feed import Feed
 from tebench.methods.registry import find_method
 from tebench.scenarios.catalogue import apply_scenario
+from tebench.scenarios.predictors import find_predictor
 from tebench.system.plugins import installed
 from tebench.training.optimiser import Optimiser, is_trainable
 
@@ -51,7 +52,7 @@ def operations_that_meta_lacks(monkeypatch):
 def test_everything_lives_on_the_chosen_device(name):
     kind = find_method(name).kind
     dataset = apply_scenario("failures:1", ring_dataset())
-    feed = Feed(dataset, "movavg", kind.supports.history, "torch", META)
+    feed = Feed(dataset, find_predictor("movavg"), kind.supports.history, "torch", META)
     options = kind.Options(**({"critic_head_start": 0} if name == "redte" else {}))
     method = kind(options, feed.setup).to(META)
     with OneDevice():

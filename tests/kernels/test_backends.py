@@ -222,3 +222,32 @@ def test_a_tensor_that_is_too_small_never_reaches_a_kernel(backend, operation):
     problem = Feed(ring_dataset(), backend=backend).example([0])[0]
     with pytest.raises(ValueError, match=r"shape \(1, 3\)"):
         getattr(problem, operation)(torch.ones(1, 3))
+
+
+@pytest.mark.parametrize("rows", [0, 1, 63, 64, 200, 2**15 + 5])
+@pytest.mark.parametrize("rectifier", [torch.nn.ReLU, torch.nn.LeakyReLU, torch.nn.Tanh])
+def test_a_network_on_rows_has_the_values_and_gradients_of_plain_torch(rows, rectifier):
+    torch.manual_seed(rows)
+    problem, network = Feed(ring_dataset()).example([0])[0], mlp([5, 7, 9, 3], rectifier)
+    parts = [torch.randn(*shape, requires_grad=True) for shape in ((2, rows, 2), (1, rows, 3))]
+    pull, found = torch.randn(2, rows, 3), []
+    for outputs in (
+        problem.on_rows(network, *parts),
+        network(torch.cat([part.expand(2, -1, -1) for part in parts], dim=2)),
+    ):
+        found.append(
+            [outputs, *torch.autograd.grad(outputs, [*parts, *network.parameters()], pull)]
+        )
+    assert ("OnRows" in found[0][0].grad_fn.name()) == (rectifier is not torch.nn.Tanh)
+    for ours, theirs in zip(*found, strict=True):
+        assert (ours - theirs).norm() <= 1e-5 * theirs.norm()
+
+
+@both_backends
+def test_a_sample_of_the_pairs_estimates_the_loads(backend):
+    dataset = tebench.load_dataset(nx.grid_2d_graph(10, 10))
+    problem = Feed(dataset, backend=backend).example([0, 1])[0]
+    sample, prices = problem.sample(1 / 4), torch.rand_like(problem.capacity)
+    assert sample.paths.pair_count == pytest.approx(dataset.paths.pair_count / 4, rel=0.05)
+    whole = problem.softmin_loads(prices)
+    assert 0 < (sample.softmin_loads(prices) - whole).norm() < 0.2 * whole.norm()

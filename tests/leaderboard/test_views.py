@@ -1,7 +1,6 @@
 import csv
 import html
 import shutil
-import subprocess
 from itertools import combinations
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import numpy as np
 import pytest
 from markdown_it import MarkdownIt
 
-from helpers import ROOT, SMALL, write
+from helpers import ROOT, SMALL, compiled, write
 from made_up import record, store
 from tebench.leaderboard import distributions
 from tebench.leaderboard.board import build_board
@@ -44,7 +43,7 @@ def test_the_summary_is_one_table_of_methods_and_datasets(cli):
     assert [line for line in lines if line.startswith("|")] == [
         "| Method | P† | Q |",
         "| --- | --: | --: |",
-        "| geminet-plus (ours) | 1.2000 | **1.0100** |",
+        "| geminet-plus (by tebench) | 1.2000 | **1.0100** |",
         r"| b | **1.1000\*‡** | too large |",
         "| fixed | 1.0050 | 1.3000 |",
         "| uniform | 2.0000 | 2.0000 |",
@@ -181,17 +180,11 @@ def test_names_stay_text_in_csv_and_markdown(cli, folder):
 
 def test_the_latex_compiles(cli, folder):
     if not shutil.which("pdflatex"):
-        pytest.skip("needs pdflatex, with booktabs and geometry")
+        pytest.skip("needs pdflatex, with booktabs and graphicx")
     cli("leaderboard", "--out", "board.tex")
-    for source in ("board.tex", ROOT / "leaderboard/tables/leaderboard.tex"):
-        result = subprocess.run(
-            ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", source],
-            capture_output=True,
-            text=True,
-            errors="replace",
-        )
-        assert result.returncode == 0, result.stdout[-2000:]
-    assert "Overfull" not in result.stdout, "a committed table is wider than the page"
+    committed = Path(shutil.copy(ROOT / "leaderboard/tables/leaderboard.tex", "."))
+    log = compiled(Path("board.tex"), committed)
+    assert "Overfull" not in log and "too large" not in log, "a table does not fit its page"
 
 
 @pytest.fixture

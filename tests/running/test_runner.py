@@ -21,6 +21,7 @@ from helpers import (
     write,
 )
 from tebench.measuring.feed import Feed
+from tebench.scenarios.predictors import find_predictor
 
 RING = ring_dataset()
 
@@ -192,7 +193,7 @@ def test_under_a_predictor_the_actual_matrix_does_not_reach_the_splits(name):
 
 
 def test_history_is_the_last_twelve_matrices_oldest_first():
-    problem, actual = Feed(RING, "movavg", with_history=True).example([20])
+    problem, actual = Feed(RING, find_predictor("movavg"), with_history=True).example([20])
     demands = (
         ring_traffic()[:, RING.paths.source, RING.paths.target] / RING.paths.topology.mean_capacity
     )

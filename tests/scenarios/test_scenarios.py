@@ -10,7 +10,7 @@ from tebench.data.optima import optima
 from tebench.measuring.scoring import outcome
 from tebench.objectives import MLU
 from tebench.scenarios.catalogue import apply_scenario
-from tebench.scenarios.predictors import forecast
+from tebench.scenarios.predictors import find_predictor
 
 RING = ring_dataset()
 
@@ -22,9 +22,9 @@ def link_loads(splits, snapshots):
 def test_predictors_against_hand_worked_values():
     rising, falling, spike = np.arange(1, 13), np.arange(22, -1, -2), np.r_[np.zeros(11), 12]
     history = np.stack((rising, falling, np.full(12, 5), spike), axis=1)
-    assert forecast("movavg", history) == pytest.approx([6.5, 11, 5, 1])
+    assert find_predictor("movavg").forecast(history) == pytest.approx([6.5, 11, 5, 1])
     # The falling line would reach -2. The spike's line has mean 1 and slope 66/143, 6.5 steps on.
-    assert forecast("linreg", history) == pytest.approx([13, 0, 5, 4])
+    assert find_predictor("linreg").forecast(history) == pytest.approx([13, 0, 5, 4])
 
 
 def test_shuffle_reorders_and_keeps_the_same_paths():

@@ -1,5 +1,6 @@
 """Geminet, taken further: pretrained for any network, certified, and with its own forecaster."""
 
+from dataclasses import replace
 from typing import Any
 
 import torch
@@ -86,6 +87,7 @@ class GeminetPlus(PriceIteration):
         """For total flow there is no forecaster, and the predictor's forecast is routed."""
         if problem.history is None or problem.objective != "mlu":
             return response_to(problem)
+        problem = _with_usual_window(problem)
         recalled = [self.memory(problem)] if self.memory else []
         return self.forecaster(problem, self.options.hedges, *recalled)
 
@@ -122,6 +124,15 @@ class GeminetPlus(PriceIteration):
         bound = response.least_cost(response.certificate(stages[-1].prices, stages[-1].evidence))
         descent = (weights * losses).sum(dim=1, keepdim=True)
         return safe_divide(descent - BOUND_WEIGHT * bound, best).mean()
+
+
+def _with_usual_window(problem: Problem) -> Problem:
+    """The forecaster reads the last `WINDOW` matrices. A shorter past is led by its own mean."""
+    assert problem.history is not None
+    past = problem.history[:, -WINDOW:]
+    if missing := WINDOW - past.shape[1]:
+        past = torch.cat((past.mean(dim=1, keepdim=True).expand(-1, missing, -1), past), dim=1)
+    return replace(problem, history=past)
 
 
 def _keep_own_memory(method: GeminetPlus, stored: dict[str, Tensor], prefix: str, *_: Any) -> None:

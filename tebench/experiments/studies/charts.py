@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter
 
 from tebench.formats.table import protected
+from tebench.leaderboard.credits import line_style
 from tebench.system.figures import figure, series_style
 from tebench.system.overwriting import replaceable
 from tebench.system.storage import atomic_path
@@ -77,11 +78,11 @@ def _series(axes: Axes, panel: Panel, rows: Rows) -> None:
             for r in rows
             if r[panel.series] == name and r[panel.y] is not None
         ]
-        style = series_style(number)
+        style = line_style(name) if panel.series == "Method" else series_style(number)
         if panel.kind == "points":
             offset = 0.4 * (number - (len(names) - 1) / 2) / len(names)
             points = [(places.index(x) + offset, y) for x, y in points]
-            style |= {"linestyle": "none", "markersize": 8}
+            style |= {"ls": "none", "ms": style["ms"] + 3}
         if points:
             axes.plot(*zip(*sorted(points), strict=True), label=name, **style)
     axes.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")

@@ -19,6 +19,7 @@ from tebench.running import stages
 from tebench.running.preparing import Run, prepare
 from tebench.scenarios import BASE
 from tebench.system.progress import tracked
+from tebench.training.building import trial_method
 from tebench.training.guard import WouldNotFit
 
 SIZE, SECONDS, MEMORY = "Candidate paths", "Inference time (s)", "Inference memory (MiB)"
@@ -51,7 +52,7 @@ def _costs(run: Run) -> dict[str, Any]:
         meter = MemoryMeter(feed.device, dataset.paths.nbytes)
         with allocation_backstop(feed.device, run.memory_cap):
             with meter.watching(), torch.no_grad():
-                method = run.build().eval()
+                method = trial_method(run.method.kind, run.options, feed).eval()
                 method(feed.shown(dataset.snapshots(dataset.split.test[:1])))
             seconds = inference_time(method, feed, dataset.split.test).cold
     except NotApplicable:

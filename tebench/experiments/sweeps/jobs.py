@@ -23,10 +23,17 @@ from tebench.records.record import Heading, Record, Tuning
 from tebench.records.store import checkpoint_key, file_stem
 from tebench.running.preparing import Run, prepare
 from tebench.running.spec import RunOptions, RunSpec
+from tebench.scenarios import EXACT
 from tebench.system.units import parse_bytes
 from tebench.training.optimiser import is_trainable
 
 SHORT_TRIAL_SHARE = 0.2
+
+
+class Size(NamedTuple):
+    paths: int
+    validation: int
+    test: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +44,7 @@ class Job:
     spec: RunSpec
     heading: Heading
     largest_model: int
+    size: Size
     refusal: str | None = None
 
     @functools.cached_property
@@ -103,9 +111,13 @@ class _Maker:
 
     def search(self, block: Block, entry: str | DatasetSpec, predictor: str, name: str) -> Search:
         """The trials have the table's first seed."""
-        shared = RunSpec.of(**block.stated(RunOptions), predictor=predictor)
+        shared = RunSpec.of(**block.stated(RunOptions), predictor=self._found(predictor))
         spec = shared.but(
-            method=beside(self.folder, name) if ".py" in name else name,
+            method=self._found(name),
+            scenarios=list(map(self._found, shared.scenarios)),
+            window=None
+            if predictor.lower() == EXACT and len(block.predictors) > 1
+            else shared.window,
             settings=shared.all_settings | block.settings.get(name, {}),
             steps=None,
             batch_size=None,
@@ -136,17 +148,23 @@ class _Maker:
         finals(0)  # It checks the seeds.
         return Search(trials, short_trials, finals, entry in block.ranked)
 
+    def _found(self, name: str) -> str:
+        return beside(self.folder, name) if ".py" in name else name
+
     def _variants(
         self, block: Block, entry: str | DatasetSpec, spec: RunSpec
     ) -> tuple[Run, "_Variants"]:
         dataset, refusal = block.dataset(entry, self.folder), None
         run = prepare(spec, self.load(dataset.model_dump_json()), runs_here=False)
+        spec = run.spec.but(method=spec.method) if spec.published else spec
         try:
             run.check_applies()
         except NotApplicable as error:
             refusal = str(error)
         heading = run.heading().but(time_limit=block.time_limit)
-        plain, kind = Job(dataset, spec, heading, self.largest_model, refusal), run.method.kind
+        split, kind = run.dataset.split, run.method.kind
+        size = Size(run.dataset.paths.path_count, len(split.validation), len(split.test))
+        plain = Job(dataset, spec, heading, self.largest_model, size, refusal)
         whole = kind.search_space(run.feed.setup) if block.tuning else {}
         space = {
             key: values for key, values in whole.items() if values and key not in spec.settings

@@ -133,7 +133,7 @@ class Sweep:
             stop(running.values())
             remove_abandoned_scratch(self.folder)
 
-    def _path_of(self, job: Job) -> Path:
+    def path_of(self, job: Job) -> Path:
         """A run that is made again replaces its record, unless that one holds other scores."""
         name = f"{'trials/' * bool(job.heading.trial)}{file_stem(job.heading)}"
         earlier = self._stored.get(job.key, [])
@@ -143,7 +143,7 @@ class Sweep:
         )
 
     def _store(self, job: Job, outcome: Outcome) -> Record:
-        path = self._path_of(job)
+        path = self.path_of(job)
         record, is_stored = store(outcome, path, job.largest_model)
         if not is_stored:
             raise TebenchError(record.notes[-1])
