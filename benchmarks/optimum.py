@@ -1,6 +1,9 @@
 """The certified solver's time and gap, and its speed against the whole LP."""
 
 import statistics
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -8,7 +11,9 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
+from scipy import sparse
 
+import anchors
 import tebench
 from measuring import side_by_side
 from tebench.objectives import FLOW, MLU
@@ -51,7 +56,33 @@ def report(title: str, solve: Callable[[Instance], Any], cases: Iterable[Instanc
     )
 
 
+def against_anchors(name: str) -> None:
+    """The LP is in split ratios, and scaled so that its optimum is 1."""
+    instance = instances(name)[0]
+    paths, (hops, start) = instance.paths, instance.paths.hops()
+    (ours,), optimum = side_by_side(partial(MLU.solve, instance), repeats=3), MLU.solve(instance)[0]
+    slots = np.flatnonzero(paths.exists)
+    crossing = sparse.csc_array((1 / instance.capacity[hops], hops, start))[:, slots]
+    of_pairs = sparse.csr_array((np.ones(len(slots)), (slots // paths.k, np.arange(len(slots)))))
+    with tempfile.TemporaryDirectory() as folder:
+        links = sparse.csr_array(crossing * (instance.demand[slots // paths.k] / optimum))
+        for file, matrix in (("links", links), ("pairs", of_pairs)):
+            sparse.save_npz(f"{folder}/{file}.npz", matrix, compressed=False)
+        for anchor in anchors.ANCHORS:
+            command = [sys.executable, anchors.__file__, anchor, folder]
+            theirs, score = map(float, subprocess.check_output(command).split()[-2:])
+            figures = (
+                f"{theirs:.3g} s, {theirs / ours:,.0f}x ours of {ours:.3g} s; it scores {score:.5f}"
+            )
+            print(f"{name}, {anchor}: {figures}", flush=True)
+
+
 def main() -> None:
+    """With names of datasets, only the outside solvers on those."""
+    for name in sys.argv[1:] or ("Cogentco", "Cogentco-hard"):
+        against_anchors(name)
+    if sys.argv[1:]:
+        return
     for objective, load in ((MLU, None), (FLOW, 2)):
         for name in DATASETS[: -1 if load else None]:
             report(f"{name}, {objective.name}", objective.solve, instances(name, load=load))

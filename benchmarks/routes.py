@@ -1,6 +1,5 @@
 """`tebench route`: its distance from the optimum over all paths, its buckets and its time."""
 
-import os
 import resource
 import subprocess
 import sys
@@ -32,18 +31,6 @@ def measure(dataset: tebench.Dataset, time: int, buckets: int) -> tuple[float, .
         report["split_pairs"],
         rounded / report["mlu"],
     )
-
-
-@app.command()
-def start(against: Path, topo: str = "sndlib/geant") -> None:
-    """The whole command, beside another tebench installed with `pip install --target`."""
-    command = [sys.executable, "-P", "-m", "tebench", "route", "--topo", topo]
-    places = (os.environ, os.environ | {"PYTHONPATH": str(against)})
-    runs = (
-        partial(subprocess.run, command, env=e, check=True, capture_output=True) for e in places
-    )
-    ours, theirs = side_by_side(*runs, repeats=3)
-    print(f"{ours:.2f} s against {theirs:.2f} s: {ours / theirs:.2f}")
 
 
 @app.command()

@@ -91,7 +91,7 @@ def test_validation_is_batched_only_for_a_model_that_ignores_the_other_rows():
                 demand = problem.demand.roll(-peeks, 0)
                 return problem.softmax(9 * demand[:, :, None] * torch.arange(4))
 
-        record = tebench.run(Spy, SMALL, predictor="movavg", no_references=True)
+        record = tebench.run(Spy, ring_dataset(length=500), predictor="movavg", no_references=True)
         return record.validation, sum(size > 1 for size in sizes)
 
     (honest, batches), (peeking, probes) = largest_batch(0), largest_batch(1)

@@ -5,6 +5,7 @@ so are the prices that prove the best bound.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple, Self
 
 import torch
@@ -15,7 +16,7 @@ import tebench
 from tebench import Problem, Setup
 from tebench_baselines.parts.layers import log_capacity, safe_divide
 from tebench_baselines.parts.responses import Outcome, Response, response_to
-from tebench_baselines.parts.sampled import SampledResponse, is_worth_sampling
+from tebench_baselines.parts.sampled import Contradicted, SampledResponse, is_worth_sampling
 
 BOUND_EVERY = 5
 ROUNDING = 1e-5
@@ -125,9 +126,10 @@ class PriceIteration(tebench.Method):
         start = self._previous[1] if self._previous and self._previous[0] is problem.paths else None
         response, prices = self.response(problem), None
         if self._samples(problem):
-            sampled = SampledResponse(problem, self.options.iterations)
-            _, evidence = self._iterate(sampled, start, certify)
-            prices = sampled.confirmed_prices()
+            with suppress(Contradicted):
+                sampled = SampledResponse(problem, self.options.iterations)
+                _, evidence = self._iterate(sampled, start, certify)
+                prices = sampled.confirmed_prices()
         if prices is None:
             prices, evidence = self._iterate(response, start, certify)
         if self.options.warm_start:

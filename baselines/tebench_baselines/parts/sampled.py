@@ -1,6 +1,7 @@
 """Link loads from a sample of the pairs, for networks on which each link carries thousands."""
 
-import numpy as np
+import math
+
 import torch
 from torch import Tensor
 
@@ -8,10 +9,17 @@ from tebench import Paths, Problem
 from tebench_baselines.parts.responses import Outcome, Response
 
 SHARE = 1 / 16
-FEWEST_PATHS, FEWEST_PATHS_A_LINK, FEWEST_ROUNDS = 500_000, 1000, 12
-ROUNDS_A_WHOLE_PASS, ROUNDS_AT_THE_END = 10, 5
-TOLERANCE = 0.01
-"""The share by which the true MLU may differ from the estimate, at the last two whole passes."""
+FEWEST_PATHS, FEWEST_PATHS_A_LINK, FEWEST_ROUNDS = 500_000, 2000, 15
+FIRST_PASSES, LATER_GAP, ROUNDS_AT_THE_END = (4, 12, 22), 11, 3
+"""The rounds of the whole passes. The first is early, while steps are still large."""
+TOLERANCES, USUAL_ROUNDS = (0.07, 0.045, 0.0075), 40
+"""For each pass, and the last for all later ones: the estimate's root mean square error on the busy
+links, over the MLU. Beyond these, sampling was seen to cost about 1%. Fewer rounds allow more."""
+BUSY = 0.9
+
+
+class Contradicted(Exception):
+    """A whole pass has shown that the sample cannot stand for this demand."""
 
 
 def is_worth_sampling(paths: Paths, rounds: int) -> bool:
@@ -23,38 +31,40 @@ def is_worth_sampling(paths: Paths, rounds: int) -> bool:
 
 
 class SampledResponse(Response):
-    """For one snapshot. A few times it makes a whole pass, and from then on adds what the sample
-    missed there. The best prices are chosen since the last such pass, as estimates are best then.
-    """
+    """For one snapshot. After each whole pass, it adds what the sample missed there."""
 
     def __init__(self, problem: Problem, rounds: int) -> None:
         super().__init__(problem)
         self._sample, self._missed = problem.sample(SHARE), torch.zeros_like(problem.capacity)
-        last, passes = rounds - ROUNDS_AT_THE_END, rounds // ROUNDS_A_WHOLE_PASS
-        self._whole_at = np.linspace(last, min(last, ROUNDS_A_WHOLE_PASS), passes).round().tolist()
-        self._round, self._errors = 0, list[float]()
-        self._best = (np.inf, self._missed)
+        whole_at = (*FIRST_PASSES, *range(FIRST_PASSES[-1], rounds, LATER_GAP))
+        self._whole_at = {at for at in whole_at if at <= rounds - ROUNDS_AT_THE_END}
+        self._leeway, self._round, self._passes = max(1, USUAL_ROUNDS / rounds), 0, 0
+        self._best = (math.inf, self._missed, self._missed)
 
     def outcome(self, prices: Tensor) -> Outcome:
         sampled = self._sample.softmin_loads(prices)
-        outcome = self._of((sampled + self._missed).relu())
+        loads = (sampled + self._missed).relu()
         if self._round in self._whole_at:
-            self._missed, estimate = self.problem.softmin_loads(prices) - sampled, outcome
-            outcome, self._best = self._of(sampled + self._missed), (np.inf, prices)
-            self._errors.append(float(outcome.cost / estimate.cost - 1))
-        self._round += 1
-        if (cost := float(outcome.cost)) < self._best[0]:
-            self._best = (cost, prices)
-        return outcome
-
-    def _of(self, loads: Tensor) -> Outcome:
+            loads = self._whole_pass(prices, loads)
+            self._missed, self._best = loads - sampled, (math.inf, prices, loads)
         utilisation = self.problem.utilisation(loads)
-        return Outcome(utilisation, utilisation.amax(dim=1, keepdim=True))
+        cost, self._round = utilisation.amax(dim=1, keepdim=True), self._round + 1
+        if float(cost) < self._best[0]:
+            self._best = (float(cost), prices, loads)
+        return Outcome(utilisation, cost)
 
-    def confirmed_prices(self) -> Tensor | None:
-        """``[1, E]`` the best, unless a whole pass has contradicted the sample."""
-        estimate, prices = self._best
-        error = float(self.utilisation(prices).max() / estimate - 1)
-        # The first pass corrects the sample for the first time, and says nothing against it.
-        is_right = all(abs(e) <= TOLERANCE for e in (*self._errors[2:][-1:], error))
-        return prices if is_right else None
+    def confirmed_prices(self) -> Tensor:
+        """``[1, E]`` the best since the last whole pass, once another has borne them out."""
+        _, prices, estimate = self._best
+        self._whole_pass(prices, estimate)
+        return prices
+
+    def _whole_pass(self, prices: Tensor, estimate: Tensor) -> Tensor:
+        loads = self.problem.softmin_loads(prices)
+        true, estimated = self.problem.utilisation(loads), self.problem.utilisation(estimate)
+        busy = torch.maximum(true, estimated) >= BUSY * true.max()
+        tolerance = self._leeway * TOLERANCES[min(self._passes, len(TOLERANCES) - 1)]
+        if (true - estimated)[busy].square().mean().sqrt() > tolerance * true.max():
+            raise Contradicted
+        self._passes += 1
+        return loads
