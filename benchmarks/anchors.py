@@ -1,6 +1,6 @@
 """The whole LP in outside solvers, each in a process of its own. It needs `pip install ortools`.
 
-OR-Tools carries its own HiGHS, which cannot be loaded beside highspy. So this file imports no tebench.
+OR-Tools carries its own HiGHS, which cannot be loaded beside highspy. So tebench is not imported.
 """
 
 import sys
@@ -25,7 +25,7 @@ def by_highs(solver: str, rows: sparse.csr_array, low: np.ndarray, high: np.ndar
         "time_limit": TIME_LIMIT,
     }
     for name, value in (options | {"ipm_optimality_tolerance": GAP, "kkt_tolerance": GAP}).items():
-        highs.setOptionValue(name, value)  # type: ignore[call-overload]
+        highs.setOptionValue(name, value)  # type: ignore[arg-type]
     highs.addVars(count, np.zeros(count), np.full(count, np.inf))
     highs.changeColCost(count - 1, 1)
     highs.addRows(len(low), low, high, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)

@@ -48,7 +48,7 @@ class Geminet(tebench.Method):
         super().__init__(options, setup)
         self.mlp1 = mlp([2, *[options.mlp1_width] * options.mlp1_layers, 1], output_scale=0.1)
         self.mlp2 = mlp([5, *[options.mlp2_width] * options.mlp2_layers, 1], output_scale=0.0)
-        for layer in self.mlp2[:-1:2]:
+        for layer in list(self.mlp2)[:-1:2]:
             nn.init.kaiming_uniform_(layer.get_parameter("weight"))
         self.log_step = nn.Parameter(torch.tensor(math.log(FIRST_STEP)))
         self.log_decay = nn.Parameter(torch.tensor(math.log(STEP_DECAY) / DECAY_PACE))

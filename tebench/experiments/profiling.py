@@ -53,7 +53,7 @@ class Profiler:
         folder: Path,
         place: RunOptions,
         method_files: Sequence[str] = (),
-        datasets: Mapping[str | None, DatasetSpec | None] | None = None,
+        datasets: Mapping[Any, DatasetSpec | None] | None = None,
     ) -> None:
         self.environment = describe_environment(*choose_backend(place.device, place.backend))
         if place.memory_limit:

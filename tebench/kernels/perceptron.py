@@ -4,7 +4,7 @@ Its units are numbered from the inputs to the outputs, and a table holds a block
 in the first-level cache, and the backward pass computes them again, so no activation is stored.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -118,7 +118,7 @@ def empty_totals(work: Tables, out: np.ndarray) -> None:
 
 
 @borrowing
-def _read_block(columns: np.ndarray, start: int, table: np.ndarray, first: int) -> None:
+def _read_block(columns: np.ndarray, start: int, table: np.ndarray, first: Any) -> None:
     """Lanes past the last row hold 0."""
     for column in range(len(columns)):
         values, lanes = columns[column, start : start + BLOCK_WIDTH], table[first + column]
@@ -131,7 +131,7 @@ def _read_block(columns: np.ndarray, start: int, table: np.ndarray, first: int) 
 
 
 @borrowing
-def _write_block(table: np.ndarray, first: int, columns: np.ndarray, start: int) -> None:
+def _write_block(table: np.ndarray, first: Any, columns: np.ndarray, start: int) -> None:
     for column in range(len(columns)):
         values, lanes = columns[column, start : start + BLOCK_WIDTH], table[first + column]
         for lane in range(len(values)):

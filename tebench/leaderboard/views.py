@@ -63,8 +63,9 @@ class View:
         from tebench.leaderboard.distributions import save_distributions
         from tebench.leaderboard.tradeoff import save_tradeoff
 
-        saves = {"cdf": save_distributions, "curves": save_curves, "summary": save_tradeoff}
-        saves[self.name](board, path)
+        if self.name == "summary":
+            return save_tradeoff(board, path)
+        (save_distributions if self.name == "cdf" else save_curves)(board, path)
 
     def text(self, board: Board, console: Console) -> str:
         if self.style == "html":

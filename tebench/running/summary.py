@@ -44,7 +44,7 @@ def summary(record: Record) -> Group:
             if scores and reference != record.method:
                 table.add_row(reference, *_figures(scores, objective))
         parts += [table, "; ".join(_facts(result))]
-    costs = [_costs(record), ""] if record.training_observed else []
+    costs: list[Any] = [_costs(record), ""] if record.training_observed else []
     return Group(*parts, *_little_to_win(record), "", *costs)
 
 

@@ -22,7 +22,7 @@ class Predictor:
 
     @property
     def code(self) -> str | None:
-        return self.own and self.own.code
+        return self.own.code if self.own else None
 
     @property
     def label(self) -> str:
