@@ -55,6 +55,12 @@ class Geminet(tebench.Method):
         self.register_buffer("input_scales", torch.tensor(INPUT_SCALES), persistent=False)
 
     @classmethod
+    def defaults(cls, setup: Setup) -> dict[str, Any]:
+        """On the largest networks, convergence at the usual rate stops on an early plateau."""
+        is_slow = setup.converge and setup.paths.path_count > 2_000_000
+        return super().defaults(setup) | ({"learning_rate": 0.021} if is_slow else {})
+
+    @classmethod
     def search_space(cls, setup: Setup) -> dict[str, list[Any]]:
         sizes = {"mlp1_layers": [2, 3, 4, 5], "iterations": [10, 6, 3], "mlp2_layers": [2, 1]}
         return super().search_space(setup) | sizes

@@ -22,9 +22,9 @@ from tebench.network.finding import DEFAULT_K, SHORTEST, Demand, cached_paths
 from tebench.network.paths import Paths
 from tebench.network.topology import Topology
 from tebench.objectives import find_objective
-from tebench.optimum.certified import solve
+from tebench.optimum.certified import SOLVER_VERSION, solve
 from tebench.optimum.pricing import Instance
-from tebench.system.storage import digest
+from tebench.system.storage import Arrays, cached_arrays, digest
 
 IDLE_PAIRS_UP_TO = 300
 """In nodes."""
@@ -103,11 +103,18 @@ def _paths(source: Source, layout: Layout, typical: Demand, reading: Reading) ->
 
 def _optimal_mlu(topology: Topology, typical: Demand, pairs: np.ndarray | None) -> float:
     """Always over the 4 shortest paths, so that a load means the same demand on any path set."""
-    paths = cached_paths(topology, pairs=pairs)
-    demand = typical.matrix()[paths.source, paths.target]
-    if not demand.any():
-        raise TebenchError("The training snapshots hold no demand to scale. Leave out --load.")
-    return solve(Instance(paths, topology.capacity, demand)).mlu
+
+    def build() -> Arrays:
+        paths = cached_paths(topology, pairs=pairs)
+        demand = typical.matrix()[paths.source, paths.target]
+        if not demand.any():
+            raise TebenchError("The training snapshots hold no demand to scale. Leave out --load.")
+        return {"mlu": np.array(solve(Instance(paths, topology.capacity, demand)).mlu)}
+
+    network = (topology.tail, topology.head, topology.capacity, pairs)
+    return float(
+        cached_arrays("optima", digest(SOLVER_VERSION, typical.key, *network), build)["mlu"]
+    )
 
 
 def _changing(fixed: Dataset, source: Source, cluster_count: int) -> Dataset:

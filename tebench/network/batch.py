@@ -26,7 +26,7 @@ class PathBatch:
         demand: ``[B, P]`` the demand to route, or under a predictor its forecast. A pair with no
             live path has none.
         capacity: ``[B, E]``; 0 on a failed link.
-        history: ``[B, 12, P]`` past demand, oldest first. Present under a predictor, for methods
+        history: ``[B, window, P]`` past demand, oldest first. Present under a predictor, for methods
             that declare ``history``.
         has_failures: whether any capacity is 0.
     """

@@ -18,7 +18,7 @@ from tebench.experiments.sweeps import candidates
 from tebench.experiments.sweeps.candidates import Candidate, Space
 from tebench.experiments.sweeps.suite import Block, Suite, beside
 from tebench.methods.method import Options
-from tebench.methods.registry import NamedMethod
+from tebench.methods.registry import NamedMethod, find_method
 from tebench.records.record import Heading, Record, Tuning
 from tebench.records.store import checkpoint_key, file_stem
 from tebench.running.preparing import Run, prepare
@@ -107,7 +107,8 @@ def searches_of(suite: Suite, folder: Path) -> list[Search]:
 class _Maker:
     def __init__(self, folder: Path, largest_model: int) -> None:
         self.folder, self.largest_model = folder, largest_model
-        self.load = functools.lru_cache(4)(lambda spec: load_dataset(**json.loads(spec)))
+        self.load = functools.lru_cache(16)(lambda spec: load_dataset(**json.loads(spec)))
+        self.method, self._tunable = functools.cache(find_method), dict[str, bool]()
 
     def search(self, block: Block, entry: str | DatasetSpec, predictor: str, name: str) -> Search:
         """The trials have the table's first seed."""
@@ -125,7 +126,10 @@ class _Maker:
         run, own = self._variants(block, entry, spec)
         grid, on = block.grid.get(name), block.tuning and block.tuning.on
         run, host = self._variants(block, on, spec) if on else (run, own)
-        tried = [] if own.plain.refusal else _candidates(run, host, block, grid)
+        is_searched = not own.plain.refusal and (
+            grid or (block.tuning and self._is_tunable(run, host))
+        )
+        tried = _candidates(run, host, block, grid) if is_searched else []
         trials = [
             host.job(block.seeds[0], candidate, grid, trial=number)
             for number, candidate in enumerate(tried, start=1)
@@ -148,6 +152,12 @@ class _Maker:
         finals(0)  # It checks the seeds.
         return Search(trials, short_trials, finals, entry in block.ranked)
 
+    def _is_tunable(self, run: Run, host: "_Variants") -> bool:
+        """Remembered, since many tasks tune on one network, and a model can be slow to build."""
+        if (key := host.plain.training_key) not in self._tunable:
+            self._tunable[key] = _is_tunable(run, host.space)
+        return self._tunable[key]
+
     def _found(self, name: str) -> str:
         return beside(self.folder, name) if ".py" in name else name
 
@@ -155,7 +165,11 @@ class _Maker:
         self, block: Block, entry: str | DatasetSpec, spec: RunSpec
     ) -> tuple[Run, "_Variants"]:
         dataset, refusal = block.dataset(entry, self.folder), None
-        run = prepare(spec, self.load(dataset.model_dump_json()), runs_here=False)
+        run = prepare(
+            spec.but(method=self.method(spec.method)),
+            self.load(dataset.model_dump_json()),
+            runs_here=False,
+        )
         spec = run.spec.but(method=spec.method) if spec.published else spec
         try:
             run.check_applies()
@@ -213,8 +227,7 @@ class _Variants(NamedTuple):
 def _candidates(run: Run, host: _Variants, block: Block, grid: Space | None) -> list[Candidate]:
     if grid:
         return candidates.of_grid(grid)
-    if not (block.tuning and _is_tunable(run, host.space)):
-        return []
+    assert block.tuning
     if host.plain.refusal:
         raise TebenchError(f"Cannot tune on {run.dataset.name}: {host.plain.refusal}")
     found = list(islice(candidates.of_space(host.space), block.tuning.trials))
