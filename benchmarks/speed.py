@@ -3,8 +3,8 @@
     python benchmarks/speed.py commands functions --against DIR
 
 DIR holds the other release, from `pip install --no-deps --target DIR`. Each side works in its own
-processes and with its own cache, and the sides take turns. The cases use only what 0.1.0 had too,
-or else show no figure for it.
+processes and with its own cache, and the sides take turns. The first turn fills the caches.
+A command that the other release lacks shows no figure for it.
 """
 
 import json
@@ -39,7 +39,7 @@ RUNS = (
 )
 ROUTED = ("KDL-hard", "KDL-teal", "ASN", "Cogentco-hard", "MetaWEB-ToR-like")
 TRAINED = ("geminet", "geminet-path", "harp", "teal", "sate", "redte")
-FEWER_ROUNDS, SNAPSHOTS = 22, 4
+FEWER_ROUNDS, SNAPSHOTS = 24, 4
 
 
 def _command(line: str) -> float:
@@ -47,20 +47,20 @@ def _command(line: str) -> float:
     return seconds(partial(subprocess.run, words, check=True, capture_output=True))
 
 
-def _warm(lines: list[str]) -> Figures:
+def _each(lines: list[str]) -> Figures:
     for line in lines:
         try:
-            yield line, min(_command(line) for _ in range(2)), ""
+            yield line, _command(line), ""
         except subprocess.CalledProcessError:
             continue
 
 
 def commands() -> Figures:
-    return _warm([*ONCE, *(f"{line} --topo {topo}" for topo in (SMALL, LARGE) for line in ON_EACH)])
+    return _each([*ONCE, *(f"{line} --topo {topo}" for topo in (SMALL, LARGE) for line in ON_EACH)])
 
 
 def runs() -> Figures:
-    return _warm(list(RUNS))
+    return _each(list(RUNS))
 
 
 def cold() -> Figures:
@@ -121,7 +121,8 @@ def steps() -> Figures:
         past_the_start = {"critic_head_start": 0} if name == "redte" else {}
         method, example = _built(name, tebench.load_dataset("GEANT"), **past_the_start)
         method.prepare(example[1:])
-        (time,) = side_by_side(partial(some_steps, Optimiser(method), example))
+        work = partial(some_steps, Optimiser(method), example)
+        time = min(seconds(work) for _ in range(5))
         yield f"a step of {name} on GEANT", time / 8, ""
 
 
@@ -177,13 +178,22 @@ def main(
     groups: Annotated[list[str], typer.Argument(help=", ".join(GROUPS))],
     against: Path | None = None,
     caches: Path = Path("runs/speed"),
+    turns: Annotated[int, typer.Option(help="Each side's fastest counts.")] = 2,
     one_side: Annotated[bool, typer.Option(hidden=True)] = False,
 ) -> None:
     if one_side:
         return print(json.dumps({name: figures for name, *figures in GROUPS[groups[0]]()}))
     for group in groups:
-        theirs = _side(group, against, caches / "theirs") if against else {}
-        for name, (time, remark) in _side(group, None, caches / "ours").items():
+        sides: list[dict[str, tuple[float, str]]] = [{}, {}]
+        for _ in range(turns):
+            found = [_side(group, against, caches / "theirs") if against else {}]
+            found.append(_side(group, None, caches / "ours"))
+            for best, new in zip(sides, found, strict=True):
+                best |= {
+                    name: min(figures, best.get(name, figures)) for name, figures in new.items()
+                }
+        theirs, ours = sides
+        for name, (time, remark) in ours.items():
             other, its_remark = theirs.get(name, (0, ""))
             beside = f"; the other {other:.3g} s {its_remark}: {other / time:.2f}x as fast" * bool(
                 other

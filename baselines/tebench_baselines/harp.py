@@ -94,11 +94,11 @@ class Harp(tebench.Method):
         demand = relative_demand(problem).log1p()[:, :, None].expand(-1, -1, problem.paths.k)
 
         def start(pairs: slice) -> Tensor:
-            summary = _rows_at(flat, first[:, pairs])
+            summary = _tokens_at(flat, first[:, pairs])
             return problem.on_rows(self.mlp1, summary, demand[:, pairs, :, None])[..., 0]
 
         def update(pairs: slice, features: list[Tensor], link: Tensor, position: Tensor) -> Tensor:
-            at_busiest = _rows_at(flat, first[:, pairs] + 1 + position)
+            at_busiest = _tokens_at(flat, first[:, pairs] + 1 + position)
             return problem.on_rows(self.recurrent_unit, at_busiest, *features)[..., 0]
 
         logits = torch.cat(
@@ -160,6 +160,12 @@ def _join_stored_halves(_: Harp, stored: dict[str, Tensor], *__: Any) -> None:
         stored[f"{network}.0.bias"] = stored.pop(f"{network}.of_features.bias")
         for layer, part in product((0, 2), ("weight", "bias")):
             stored[f"{network}.{layer + 2}.{part}"] = stored.pop(f"{network}.rest.1.{layer}.{part}")
+
+
+def _tokens_at(table: Tensor, index: Tensor) -> Tensor:
+    """`_rows_at`, with the features first in memory, as `Problem.on_rows` reads them."""
+    columns = table.T.gather(1, index.reshape(1, -1).expand(table.shape[1], -1))
+    return columns.view(-1, *index.shape).movedim(0, -1)
 
 
 def _rows_at(table: Tensor, index: Tensor) -> Tensor:

@@ -32,7 +32,7 @@ class Scratch(NamedTuple):
 def new_scratch(network: Perceptron, largest: int, k: int) -> Scratch:
     """``largest`` is the most nodes or pairs that a destination has."""
     rows = new_tables([*[largest * k + 2 + BLOCK_WIDTH] * 3, largest], width=1)
-    tables = perceptron.new_perceptron_tables(network)
+    tables = perceptron.new_perceptron_tables(int(network.sizes.sum()), len(network.weights))
     return Scratch._make([*rows, tables, np.zeros((largest, k), np.uint32), np.zeros(largest)])
 
 

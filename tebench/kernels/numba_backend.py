@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
+from threading import get_ident
 from typing import Any
 
 import numpy as np
@@ -86,6 +87,12 @@ class NumbaOperations(Operations):
         return torch.from_numpy(passes.link_sum(self.paths, values.numpy()))
 
 
+@lru_cache(8)
+def _reused(thread: int, make: Callable[..., Any], *sizes: int) -> Any:
+    """On a small network, making a kernel's tables takes as long as running it."""
+    return make(*sizes)
+
+
 def _run_fused(
     kernel: Callable[..., None], operations: NumbaOperations, *batches: Tensor
 ) -> Tensor:
@@ -98,9 +105,11 @@ def _run_fused(
     def run(task: tuple[int, tuple[int, int]]) -> np.ndarray:
         row, span = task
         lanes = [array[row : row + WIDTH] for array in arrays]
-        work = fused.new_scratch(len(lanes[0]), links, largest, operations.paths.k)
+        sizes = (min(2, len(lanes[0])), links, largest, operations.paths.k)
+        work = _reused(get_ident(), fused.new_scratch, *sizes)
+        work.total.fill(0)
         kernel(folded, *span, work, *lanes)
-        return work.total[:links].reshape(links, -1).T[: len(lanes[0])]
+        return work.total[:links].reshape(links, -1).T[: len(lanes[0])].copy()
 
     parts = parallel_map(run, tasks) if len(shards) > 1 else [run(task) for task in tasks]
     totals = np.zeros((size, links), np.float32)
@@ -181,7 +190,10 @@ def _run_rows(kernel: Callable[..., Any], network: Perceptron, *columns: Tensor)
 
     def run(first: int) -> Any:
         last = min(first + ROWS_A_THREAD, count)
-        return kernel(network, new_perceptron_tables(network), first, last, *arrays)
+        work = _reused(
+            get_ident(), new_perceptron_tables, sum(network.sizes.tolist()), len(network.weights)
+        )
+        return kernel(network, work, first, last, *arrays)
 
     return parallel_map(run, range(0, max(count, 1), ROWS_A_THREAD))
 

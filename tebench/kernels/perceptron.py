@@ -62,9 +62,8 @@ def as_perceptron(network: nn.Module) -> tuple[Perceptron, Tensor] | None:
     return Perceptron(np.array(sizes), weights.detach().numpy(), slope), weights
 
 
-def new_perceptron_tables(network: Perceptron) -> Tables:
-    units = new_tables([int(network.sizes.sum())] * 2, BLOCK_WIDTH)
-    return Tables._make([*units, *new_tables([len(network.weights)])])
+def new_perceptron_tables(units: int, weights: int) -> Tables:
+    return Tables._make([*new_tables([units] * 2, BLOCK_WIDTH), *new_tables([weights])])
 
 
 @borrowing

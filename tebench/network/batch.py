@@ -26,8 +26,8 @@ class PathBatch:
         demand: ``[B, P]`` the demand to route, or under a predictor its forecast. A pair with no
             live path has none.
         capacity: ``[B, E]``; 0 on a failed link.
-        history: ``[B, window, P]`` past demand, oldest first. Present under a predictor, for methods
-            that declare ``history``.
+        history: ``[B, window, P]`` past demand, oldest first. Present under a predictor, for
+            methods that declare ``history``.
         has_failures: whether any capacity is 0.
     """
 
@@ -121,7 +121,8 @@ class PathBatch:
         kernel and keeps no activations. It then has no second derivative.
         """
         shape = np.broadcast_shapes(*(part.shape[:-1] for part in inputs))
-        return self._operations.on_rows(network, [part.expand(*shape, -1) for part in inputs])
+        parts = [part if part.shape[:-1] == shape else part.expand(*shape, -1) for part in inputs]
+        return self._operations.on_rows(network, parts)
 
     def path_sum(self, values: Tensor) -> Tensor:
         """``[B, E]`` → ``[B, P, K]`` the sum along each path."""

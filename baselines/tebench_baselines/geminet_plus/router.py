@@ -21,9 +21,8 @@ class Router(nn.Module):
 
     def forward(self, seen: Observation, memory: tuple[Tensor, ...]) -> Step:
         log_load, log_progress = (seen.relative_load + 0.01).log(), (seen.progress + 1e-6).log()
-        blank = seen.prices.new_zeros(*seen.prices.shape, self.state_size)
         state, last_prices, last_load, last_progress = memory or (
-            blank,
+            seen.prices.new_zeros(self.state_size, *seen.prices.shape),
             seen.prices,
             log_load,
             log_progress,
@@ -34,7 +33,7 @@ class Router(nn.Module):
         )
         features = torch.broadcast_tensors(
             seen.relative_load.clamp_max(3),  # Only total flow has loads above 1.
-            seen.relative_load.clamp_max(1.1) ** 8,
+            seen.relative_load.clamp_max(1.1).square().square().square(),
             excess / 2,
             (10 * excess).tanh(),
             (4 * (log_load - last_load + mlu_change)).asinh() / 2,
@@ -46,12 +45,21 @@ class Router(nn.Module):
             (20 * mlu_change).tanh(),
             (5 * (1 - seen.target)).tanh(),
         )
-        outputs = self.cell(torch.cat((torch.stack(features, dim=2), state), dim=2))
-        proposal, gate, heads = outputs.split((self.state_size, self.state_size, 3), dim=2)
-        direction, step_size, relevance = heads.unbind(dim=2)
+        outputs = self._by_columns(torch.cat((torch.stack(features), state)))
+        proposal, gate, (direction, step_size, relevance) = outputs.split(
+            (self.state_size, self.state_size, 3)
+        )
         state = torch.lerp(state, proposal.tanh(), gate.sigmoid())
         # The excess alone already moves prices the right way; the cell learns what to add.
         change = (LOG_STEP_RANGE * step_size.tanh()).exp() * (direction + excess + 0.2).tanh()
         weight = (4 * relevance + 8 * log_load).log_softmax(dim=1).clamp_min(-30).exp()
         evidence = (seen.prices.detach() + 1e-2) * weight
         return Step(change, evidence, (state, seen.prices, log_load, log_progress))
+
+    def _by_columns(self, inputs: Tensor) -> Tensor:
+        """The cell on ``[features, B, E]``. With features first, every slice is contiguous."""
+        hidden = inputs.flatten(1)
+        for layer in self.cell:
+            is_linear = isinstance(layer, nn.Linear)
+            hidden = layer.bias[:, None].addmm(layer.weight, hidden) if is_linear else layer(hidden)
+        return hidden.view(-1, *inputs.shape[1:])

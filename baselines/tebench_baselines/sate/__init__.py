@@ -92,7 +92,7 @@ class Sate(GaussianPolicy):
             pair = self.pairs_to_paths.lin_src(leaky_relu(self.pair_input(demand[:, pairs])))
             of_pairs = linear(leaky_relu(pair + self.pairs_to_paths.bias), first.weight[:, width:])
             hidden = leaky_relu(of_paths[:, pairs] + of_pairs[:, :, None], inplace=True)
-            logits.append(hidden @ last.weight[0] + last.bias)  # As a matrix it is far slower.
+            logits.append(last(hidden)[..., 0])
         return self.within_pair(torch.cat(logits, dim=1) * problem.exists)
 
     def embed_links(self, problem: Problem) -> Tensor:
