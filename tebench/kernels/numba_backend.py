@@ -19,7 +19,7 @@ from tebench.network.operations import Operations
 from tebench.network.tree import largest_branch
 from tebench.system.threads import parallel_map
 
-ROWS_A_THREAD = 2**15
+ROWS_A_THREAD = 2**14
 
 
 class NumbaOperations(Operations):

@@ -12,7 +12,7 @@ SHARE = 1 / 16
 FEWEST_PATHS, FEWEST_PATHS_A_LINK, FEWEST_ROUNDS = 500_000, 2000, 15
 FIRST_PASSES, LATER_GAP, ROUNDS_AT_THE_END = (4, 12, 22), 11, 3
 """The rounds of the whole passes. The first is early, while steps are still large."""
-TOLERANCES, USUAL_ROUNDS = (0.07, 0.045, 0.0075), 40
+TOLERANCES, USUAL_ROUNDS = (0.1, 0.1, 0.015, 0.003), 40
 """For each pass, and the last for all later ones: the estimate's root mean square error on the busy
 links, over the MLU. Beyond these, sampling was seen to cost about 1%. Fewer rounds allow more."""
 BUSY = 0.9
