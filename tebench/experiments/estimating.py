@@ -22,7 +22,7 @@ from tebench.training.guard import WouldNotFit
 
 MOST_MEASURED = 12
 """With more methods and tasks than this, the published runs' times serve where there are any."""
-BRIEF = 0.1
+BRIEF, LONGEST_SECONDS = 0.1, 300.0
 START_SECONDS, SECONDS_A_PATH, WORST_CASE_CALLS = 3.0, 8e-8, 2000
 """A process's start; and loading, solving and scoring one snapshot, as on a current processor."""
 CONVERGED_MULTIPLE, CONVERGED_CHECKS = 4, 50
@@ -103,11 +103,12 @@ def measured(job: Job) -> Pace:
     """Cached, so that asking again costs nothing. A run that will fail has no pace."""
     run = job.heading
     limit, machine = job.spec.memory_limit, run.environment.machine
+    patience = min(run.time_limit or LONGEST_SECONDS, LONGEST_SECONDS)
     options = json.dumps(run.config, sort_keys=True)
-    key = digest(run.method, run.method_code, run.task, options, limit, machine)
+    key = digest(run.method, run.method_code, run.task, options, limit, patience, machine)
 
     def measure() -> dict[str, np.ndarray]:
-        worker = Worker(functools.partial(_measure, job), _failed, job.spec)
+        worker = Worker(functools.partial(_measure, job), _failed, job.spec, patience)
         return {"pace": np.array(worker.wait())}
 
     return Pace(*cached_arrays("paces", key, measure)["pace"].tolist())

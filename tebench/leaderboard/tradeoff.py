@@ -151,11 +151,12 @@ def _excess_tick(excess: float, _: object) -> str:
 
 def _label_points(axes: Axes, points: list[Point]) -> None:
     names, seconds, excesses = zip(*points, strict=True)
+    width = int(NOTE_CHARACTERS_AN_INCH * 0.65 * axes.bbox.width / axes.figure.dpi)
     textalloc.allocate(
         axes,
         seconds,
         excesses,
-        list(map(short_name, names)),
+        [textwrap.fill(short_name(name), width, break_on_hyphens=False) for name in names],
         x_scatter=seconds,
         y_scatter=excesses,
         scatter_sizes=[axes.figure.dpi / 24] * len(points),

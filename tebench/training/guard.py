@@ -48,20 +48,15 @@ def guard(method: NamedMethod, options: Options, feed: Feed, cap: int, plain: bo
         return plain_bytes
     smallest, least = min(estimates.items())
     advice = f"--batch-size {smallest} should fit (estimated {format_bytes(least)})."
-    if least > cap:
-        advice = "No batch size fits. Use a smaller network, or more memory and --memory-limit."
-    groups = {}
+    advice, groups = "No batch size fits." if least > cap else advice, {}
     if found := call_apart(_fewest_groups, method, options, feed, cap, estimate):
         groups = {"partitions": found[0], "train_groups": "all"}
         flags = " ".join(f"--set {key}={value}" for key, value in groups.items())
-        advice = (
-            f"On groups of pairs, {flags} should fit (estimated {format_bytes(found[1])}). "
-            + advice * (least <= cap)
-        )
+        advice += f" On groups of pairs, {flags} should fit (estimated {format_bytes(found[1])})."
+    elif least > cap:
+        advice += " Use a smaller network, or more memory and --memory-limit."
     needs = f"This run needs an estimated {format_bytes(estimate)} at batch {options.batch_size}"
-    raise WouldNotFit(
-        f"{needs}, and the limit is {format_bytes(cap)}. {advice.strip()}", estimate, groups
-    )
+    raise WouldNotFit(f"{needs}, and the limit is {format_bytes(cap)}. {advice}", estimate, groups)
 
 
 def _probes(

@@ -20,7 +20,7 @@ READING = set(ReadingOptions.model_fields)
 def test_every_reading_option_is_everywhere_that_a_file_is_read():
     commands = typer.main.get_command(app).commands.values()
     offered = [{option.name for option in command.params} for command in commands]
-    assert sum("topo" in names for names in offered) == 8
+    assert sum("topo" in names for names in offered) == 9
     assert all(names >= READING for names in offered if "topo" in names)
     for function in (tebench.load_dataset, tebench.run):
         assert set(inspect.signature(function).parameters) >= READING
@@ -40,7 +40,7 @@ def test_a_suite_a_run_and_verify_read_a_file_alike_and_the_record_names_no_fold
     assert os.getcwd() not in str(record) and not record["references"]
     assert record["environment"]["versions"]["tebench"] == tebench.__version__
     assert cli("leaderboard", "--verify", *flags).code == 0
-    assert cli("leaderboard", "--verify", "--topo", links).code == 1
+    assert cli("leaderboard", "--verify", *flags[:-1], "6").code == 1
     table = '[[runs]]\nmethods = ["uniform"]\nno_references = true\ndirected = true\n'
     write("suite.toml", table + 'datasets = [{ topo = "data/links.csv", default_capacity = 5 }]')
     assert "0 to do" in cli("sweep", "suite.toml", "--out", "runs", "--dry-run").err

@@ -60,15 +60,18 @@ def test_a_released_model_of_every_method_scores_as_it_did(path):
         assert again.scenarios[name].per_snapshot == pytest.approx(result.per_snapshot, rel=1e-3)
 
 
-def test_a_released_sweep_has_nothing_left_to_do(cli):
+def test_a_released_sweep_runs_again_only_the_methods_that_were_revised(cli):
     folder = STORED / "release-31a709b"
     result = cli("sweep", folder / "suite.toml", "--out", folder / "sweep", "--dry-run")
-    assert "10 finished, 0 to do" in result.err
+    left = {line.split()[2] for line in result.out.splitlines() if line.startswith("to do")}
+    assert left == {"geminet", "ecmp"} and "4 finished" in result.err
 
 
 def test_a_profile_of_format_version_1_opens_whole():
     path = STORED / "geminet-1.profile.json"
-    assert Profile.load(path).model_dump(mode="json") == json.loads(path.read_text("utf-8"))
+    assert Profile.load(path).model_dump(mode="json", exclude_unset=True) == json.loads(
+        path.read_text("utf-8")
+    )
 
 
 @pytest.mark.parametrize(
