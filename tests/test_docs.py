@@ -64,6 +64,7 @@ def run_page(page, run=run_apart):
         ("adding-a-method", "pricing.py has rounds=8"),
         ("own-network", "MLU 0.444444 "),
         ("api", "ok 1."),
+        ("your-paper", "even-split on topozoo/Abilene"),
     ],
 )
 def test_a_page_works_as_written(run_here, name, expected):

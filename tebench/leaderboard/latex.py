@@ -45,7 +45,7 @@ def _table(grid: Grid) -> list[str]:
     return [
         f"\\begin{{{kind}}}[tp]",
         f"\\caption{{{latex_text(grid.title)}.}}",
-        r"\centering\small\setlength{\tabcolsep}{4pt}",
+        r"\smallskip\centering\small\setlength{\tabcolsep}{4pt}",
         r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         f"\\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}",
         *(r"\toprule", _line(header), r"\midrule", *map(_line, rows), r"\bottomrule"),

@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -65,7 +66,8 @@ def _parts(board: Board, costed: Board, sizes: Mapping[str, int]) -> Iterator[Pa
             TRACK_FILES.get(track.name, track.name), track.title, "", [overview.summary(track)]
         )
     tasks = [task for track in costed.tracks for task in track.tasks]
-    yield Part("costs", "The three metrics", COSTS_LEGEND, list(map(three_metrics, tasks)))
+    measured = (replace(t, rows=[row for row in t.rows if row.costs.hardware]) for t in tasks)
+    yield Part("costs", "The three metrics", COSTS_LEGEND, list(map(three_metrics, measured)))
     yield Part("scenarios", "Scenarios", "", overview.scenarios(board))
     if any(row.costs.trained for task in tasks for row in task.rows):
         caption = "Validation scores against time and against steps, with a line for each seed."
