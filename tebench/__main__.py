@@ -1,4 +1,12 @@
-from tebench.cli.main import main
+from tebench.system.collector import collect_rarely
+
+
+def program() -> None:
+    collect_rarely()
+    from tebench.cli.main import main
+
+    main()
+
 
 if __name__ == "__main__":
-    main()
+    program()

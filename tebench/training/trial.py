@@ -19,6 +19,7 @@ from tebench.measuring.tensors import LiveTensors, attention_as_on_a_gpu
 from tebench.methods.method import Method, Options, Setup
 from tebench.methods.solving import optimal_splits
 from tebench.network.problem import Problem
+from tebench.system.collector import collect_as_usual
 from tebench.training.batches import partitioned, training_times
 from tebench.training.building import trial_method
 from tebench.training.optimiser import Optimiser, is_trainable
@@ -70,6 +71,7 @@ def load_libraries(backend: str, device: torch.device) -> None:
     triangle = load_dataset(nx.complete_graph(3), np.ones((3, 3)))
     try_out(_Trivial, Options(), Feed(triangle, backend=backend, device=device), [0, 0])
     compile_kernels(backend)
+    collect_as_usual()
 
 
 class _Trivial(Method):

@@ -16,7 +16,12 @@ import tebench
 from tebench import Problem, Setup
 from tebench_baselines.parts.layers import log_capacity, safe_divide
 from tebench_baselines.parts.responses import Outcome, Response, response_to
-from tebench_baselines.parts.sampled import Contradicted, SampledResponse, is_worth_sampling
+from tebench_baselines.parts.sampled import (
+    Contradicted,
+    SampledResponse,
+    cores_left_to_the_kernels,
+    is_worth_sampling,
+)
 
 BOUND_EVERY = 5
 ROUNDING = 1e-5
@@ -126,7 +131,7 @@ class PriceIteration(tebench.Method):
         start = self._previous[1] if self._previous and self._previous[0] is problem.paths else None
         response, prices = self.response(problem), None
         if self._samples(problem):
-            with suppress(Contradicted):
+            with suppress(Contradicted), cores_left_to_the_kernels():
                 sampled = SampledResponse(problem, self.options.iterations)
                 _, evidence = self._iterate(sampled, start, certify)
                 prices = sampled.confirmed_prices()

@@ -1,6 +1,8 @@
 """Link loads from a sample of the pairs, for networks on which each link carries thousands."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import torch
 from torch import Tensor
@@ -28,6 +30,17 @@ def is_worth_sampling(paths: Paths, rounds: int) -> bool:
         and paths.path_count >= FEWEST_PATHS
         and paths.hop_count >= FEWEST_PATHS_A_LINK * paths.topology.link_count
     )
+
+
+@contextmanager
+def cores_left_to_the_kernels() -> Iterator[None]:
+    """A round's tensor operations are small, and torch's idle threads would spin after each."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
 
 
 class SampledResponse(Response):

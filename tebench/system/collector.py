@@ -1,0 +1,19 @@
+"""Python's garbage collector, whose passes take a quarter of a short command's time."""
+
+import atexit
+import gc
+
+_USUAL = gc.get_threshold()
+_RARE = (100_000, *_USUAL[1:])
+
+
+def collect_rarely() -> None:
+    """For a process that is about to import much, and to keep nearly all that it makes."""
+    gc.set_threshold(*_RARE)
+    atexit.register(gc.freeze)
+
+
+def collect_as_usual() -> None:
+    """Before a method runs: garbage that waits would count as its memory."""
+    if gc.get_threshold() == _RARE:
+        gc.set_threshold(*_USUAL)
