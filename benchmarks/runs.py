@@ -19,7 +19,10 @@ GROUPS = {
         ),
     ],
     "pretrained": [
-        *(f"geminet-plus {name} --steps 0" for name in (*SMALL, *LARGER.split())),
+        *(
+            f"geminet-plus {name} --steps 0 --set sampling=false"
+            for name in (*SMALL, *LARGER.split())
+        ),
         "geminet-plus Abilene --steps 0 --scenario worst:10",
         *(
             f"{method} {name} --steps 0 --objective flow --load 2"

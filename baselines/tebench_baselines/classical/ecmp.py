@@ -1,6 +1,6 @@
 """Equal-cost multipath, over the candidates."""
 
-from typing import ClassVar, Literal
+from typing import Literal
 
 import numpy as np
 import torch
@@ -18,7 +18,6 @@ class Ecmp(tebench.Method):
 
     revision = 2
     supports = tebench.Supports(any_path_order=True, any_units=True, objectives=("mlu", "flow"))
-    former_options: ClassVar = {"cost": "hops"}
 
     class Options(tebench.Options):
         cost: Literal["igp", "hops"] = "igp"

@@ -3,10 +3,12 @@
 from typing import Any
 
 from tebench import Method
+from tebench_baselines.classical.ecmp import Ecmp
 from tebench_baselines.dual_descent import DualDescent
 from tebench_baselines.geminet import Geminet
 from tebench_baselines.geminet_plus import GeminetPlus
 from tebench_baselines.parts.price_iteration import PriceIteration
+from tebench_baselines.stored.first_ecmp import FirstEcmp
 from tebench_baselines.stored.first_geminet import FirstGeminet
 from tebench_baselines.stored.first_geminet_plus import FirstGeminetPlus
 from tebench_baselines.stored.whole_passes import WholeDualDescent, WholeGeminetPlus
@@ -20,6 +22,8 @@ def migrate(kind: type[Method], options: dict[str, Any]) -> tuple[type[Method], 
     current = {key: value for key, value in options.items() if key != "version"}
     if kind is Geminet and ("version" in options or "scored_iterates" not in options):
         return FirstGeminet, current
+    if kind is Ecmp and ("version" in options or "cost" not in options):
+        return FirstEcmp, current
     if not issubclass(kind, PriceIteration) or ("sampling" in options and current == options):
         return kind, options
     if kind is GeminetPlus:
