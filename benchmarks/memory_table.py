@@ -20,6 +20,8 @@ from tebench.training.trial import load_libraries, step_bytes
 METHODS = ["geminet", "harp", "teal", "sate", "dote"]
 NETWORKS = ["GEANT", "Cogentco", "MetaWEB-ToR-like", "KDL", "ASN"]
 SIZES = ["peak_memory_bytes", "tensor_memory_bytes", "estimate_bytes"]
+HOPELESS = 4
+"""The estimate is too high for a method that works in blocks, so a near miss is tried anyway."""
 COLUMNS = ["method", "dataset", "hardware", "status", *SIZES]
 
 
@@ -30,7 +32,7 @@ def measured(run: Run) -> dict[str, object]:
     try:
         with allocation_backstop(device, cap := run.memory_cap):
             found["estimate_bytes"] = estimate = estimate_bytes(*task)
-            if estimate > cap:
+            if estimate > HOPELESS * cap:
                 return found
             with (meter := MemoryMeter(device)).watching():
                 found["tensor_memory_bytes"] = step_bytes(*task)

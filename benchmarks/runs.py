@@ -1,4 +1,4 @@
-"""Whole `tebench run` commands, by group: `python benchmarks/runs.py memory prediction`."""
+"""Whole `tebench run` commands, by group: `python benchmarks/runs.py pretrained prediction`."""
 
 import os
 import sys
@@ -12,12 +12,6 @@ SMALL = ("GEANT", "Abilene", "MetaWEB-PoD")
 LARGER = "DynGeant Cogentco Cogentco-hard KDL KDL-hard KDL-teal MetaWEB-ToR-like ASN"
 
 GROUPS = {
-    "memory": [
-        *(
-            f"geminet {topo} --batch-size 16 --steps 2 --set validations=1"
-            for topo in ("Cogentco", "MetaWEB-ToR-like", "KDL", "ASN")
-        ),
-    ],
     "pretrained": [
         *(
             f"geminet-plus {name} --steps 0 --set sampling=false"

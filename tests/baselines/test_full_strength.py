@@ -173,10 +173,9 @@ def test_a_search_space_holds_valid_options_and_starts_from_the_defaults(name):
             type(method).Options(**{key: value})
 
 
-def test_dote_tries_its_authors_rate_second_where_its_default_is_far_above_it():
-    def rates(path_count):
-        setup = SimpleNamespace(paths=SimpleNamespace(path_count=path_count), objective="mlu")
-        return find_method("dote").kind.search_space(setup)["learning_rate"]
+def test_dote_has_its_authors_rate_except_in_a_short_run_on_a_large_network():
+    def rate(path_count, converge):
+        setup = tebench.Setup(SimpleNamespace(path_count=path_count), converge=converge)
+        return find_method("dote").kind.search_space(setup)["learning_rate"][0]
 
-    assert rates(100_000)[:2] == [0.01, 0.001]
-    assert rates(1_000) == pytest.approx([0.001, 0.003, 0.001 / 3])
+    assert (rate(100_000, False), rate(100_000, True), rate(1_000, False)) == (0.01, 0.001, 0.001)

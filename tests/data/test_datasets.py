@@ -58,7 +58,7 @@ def test_sndlib_matrices_that_list_each_pair_once_go_both_ways():
     assert tebench.load_dataset("sndlib/polska", both_ways=False).name == "sndlib/polska+one-way"
 
 
-def test_a_users_sndlib_file_of_that_kind_gets_a_note_and_the_choice(cli):
+def test_a_users_sndlib_file_of_that_kind_is_asked_for_the_choice(cli):
     network = (
         "NODES (\n a ( 0 0 )\n b ( 0 0 )\n)\nLINKS (\n L ( a b ) 10 0 0 0 ( )\n)\n"
         "DEMANDS (\n D ( a b ) 1 4 UNLIMITED\n{})\n"
@@ -68,7 +68,7 @@ def test_a_users_sndlib_file_of_that_kind_gets_a_note_and_the_choice(cli):
     assert "--both-ways" in notes[0] and "--both-ways" not in notes[1]
     matrices = [
         tebench.load_dataset(once, both_ways=choice).traffic.matrix(0).tolist()
-        for choice in (None, True)
+        for choice in (False, True)
     ]
     assert matrices == [[[0, 4], [0, 0]], [[0, 4], [4, 0]]]
     twice = write("twice.txt", network.format(" E ( b a ) 1 3 UNLIMITED\n"))
