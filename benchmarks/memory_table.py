@@ -35,7 +35,9 @@ def measured(run: Run) -> dict[str, object]:
             if estimate > HOPELESS * cap:
                 return found
             with (meter := MemoryMeter(device)).watching():
-                found["tensor_memory_bytes"] = step_bytes(*task)
+                found["tensor_memory_bytes"] = counted = step_bytes(*task)
+            if (counted or 0) > cap:
+                return found
     except Exception as error:
         if not is_out_of_memory(error):
             raise
