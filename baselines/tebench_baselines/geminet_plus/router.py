@@ -60,6 +60,8 @@ class Router(nn.Module):
         """The cell on ``[features, B, E]``. With features first, every slice is contiguous."""
         hidden = inputs.flatten(1)
         for layer in self.cell:
-            is_linear = isinstance(layer, nn.Linear)
-            hidden = layer.bias[:, None].addmm(layer.weight, hidden) if is_linear else layer(hidden)
+            if isinstance(layer, nn.Linear):
+                hidden = layer.bias[:, None].addmm(layer.weight, hidden)
+            else:
+                hidden = layer(hidden)
         return hidden.view(-1, *inputs.shape[1:])
