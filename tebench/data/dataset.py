@@ -16,6 +16,8 @@ from tebench.optimum.pricing import Instance
 from tebench.system.storage import digest
 
 Times = Sequence[int] | np.ndarray
+PARTS = ("train", "validation", "test")
+"""The fields of a `Split`."""
 
 
 @dataclass(frozen=True, eq=False)

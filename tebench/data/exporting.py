@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tebench.data.dataset import Dataset
+from tebench.data.dataset import PARTS, Dataset
 from tebench.data.loading import load_dataset
 from tebench.errors import TebenchError, unknown_name
 from tebench.network.paths import Paths
@@ -18,7 +18,6 @@ from tebench.system.progress import tracked
 from tebench.system.storage import atomic_path, writable_folder
 
 DEMANDS_A_FILE = 5_000_000
-PARTS = ("train", "validation", "test")
 
 
 def export(dataset: str | Dataset, out: str | Path, *, format: str = "npz") -> Path:

@@ -1,7 +1,7 @@
 """One method's whole evaluation: a sweep, then profiles, then the leaderboard's views."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 
 from tebench.data.download import Unavailable
@@ -19,7 +19,7 @@ from tebench.leaderboard.report import write_report
 from tebench.methods.registry import find_method
 from tebench.records.profiles import Subject, load_profiles
 from tebench.records.record import Record
-from tebench.records.store import load_records, published_folder
+from tebench.records.store import published_records
 from tebench.running.preparing import prepare
 from tebench.running.spec import RunOptions, RunSpec
 from tebench.system.plugins import REFERENCES, installed
@@ -44,15 +44,14 @@ class Bench:
             raise unknown_name("effort", effort, EFFORTS)
         self.method, self.is_quick = find_method(method), effort == "quick"
         self.asked, self.place, self.folder = self.method.file or self.method.name, place, folder
-        self.notes, self._is_here = list[str](), dict[str, bool]()
-        self._published = load_records(published_folder())
+        self.notes = list[str]()
+        self._published = published_records()
         blocks = self._available(self._blocks(datasets))
         if not blocks and self.is_quick and not datasets:
             self.notes.append(f"{EMBEDDED} is used, which is embedded. Its traffic is generated.")
             blocks = self._blocks([EMBEDDED])
         if not blocks:
             raise TebenchError(" ".join([*self.notes, "No dataset is left to run on."]))
-        self.sweep = self._sweep(blocks)
         self.sweep = self._sweep(list(map(self._fitted, blocks)))
         if all(job.refusal for job in self.sweep.jobs):
             raise TebenchError(self.sweep.jobs[0].refusal)
@@ -92,15 +91,15 @@ class Bench:
         return is_trainable(self.method.kind(run.options, run.feed.setup))
 
     def _available(self, blocks: list[Block]) -> list[Block]:
+        @cache
         def is_here(name: str) -> bool:
-            if name not in self._is_here:
-                try:
-                    self._is_here[name] = bool(load_dataset(name))
-                except Unavailable as error:
-                    self._is_here[name] = False
-                    cause = str(error).partition("\n")[0]
-                    self.notes.append(f"{name} is missing, and is left out: {cause}")
-            return self._is_here[name]
+            try:
+                load_dataset(name)
+            except Unavailable as error:
+                cause = str(error).partition("\n")[0]
+                self.notes.append(f"{name} is missing, and is left out: {cause}")
+                return False
+            return True
 
         def needs(block: Block) -> list[str]:
             return [str(n) for n in (*block.datasets, block.tuning and block.tuning.on) if n]

@@ -11,7 +11,7 @@ import numpy as np
 from tebench.experiments.sweeps.jobs import Job
 from tebench.experiments.worker import Worker
 from tebench.records.record import Record, Task
-from tebench.records.store import load_records, published_folder
+from tebench.records.store import published_records
 from tebench.running import stages
 from tebench.running.costs import measure_costs
 from tebench.running.preparing import prepare
@@ -71,10 +71,9 @@ def _kind(job: Job) -> tuple[str, Task, bool]:
     return job.heading.method, job.heading.task, job.heading.config["steps"] == 0
 
 
-@functools.cache
 def _published() -> dict[tuple[str, Task, bool], list[Record]]:
     found: dict[tuple[str, Task, bool], list[Record]] = {}
-    for run in load_records(published_folder()).values():
+    for run in published_records().values():
         if run.status == "ok" and not run.trial:
             found.setdefault((run.method, run.task, run.config["steps"] == 0), []).append(run)
     return found

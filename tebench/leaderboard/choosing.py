@@ -1,5 +1,6 @@
 """How a reader wants the records shown: which settings, and under which names."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,12 +21,7 @@ def chosen_runs(records: Sequence[Record], all_settings: bool) -> list[Record]:
     if not runs:
         raise TebenchError("There are no records to build from. `tebench sweep quick` makes some.")
     versions = {version for run in runs for version in run.scenario_codes.items()}
-    changed = {
-        name
-        for name, code in versions
-        for other in versions
-        if other[0] == name and other[1] != code
-    }
+    changed = {name for name, count in Counter(name for name, _ in versions).items() if count > 1}
     return [_with_codes(run, changed) if run.scenario_codes else run for run in runs]
 
 

@@ -3,13 +3,11 @@
 import torch_geometric.data
 from torch_geometric.data import Data, HeteroData
 
-from tebench.data.dataset import Dataset
+from tebench.data.dataset import PARTS, Dataset
 from tebench.errors import unknown_name
 from tebench.measuring.feed import Feed
 from tebench.scenarios import EXACT
 from tebench.scenarios.predictors import find_predictor
-
-PARTS = ("train", "validation", "test")
 
 
 def pyg_dataset(

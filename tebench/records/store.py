@@ -1,12 +1,13 @@
 """Where a run's record and model go."""
 
+import functools
 import hashlib
 import itertools
 import math
 import re
 import shutil
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple, Protocol
@@ -163,6 +164,11 @@ def published_folder() -> Path:
             shutil.unpack_archive(packed, scratch := unpacked.with_suffix(".part"), filter="data")
             scratch.rename(unpacked)
     return unpacked
+
+
+@functools.cache
+def published_records() -> Mapping[Path, Record]:
+    return load_records(published_folder())
 
 
 def record_files(place: Path) -> list[Path]:

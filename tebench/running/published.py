@@ -3,13 +3,13 @@
 from tebench.data.dataset import Dataset
 from tebench.errors import TebenchError
 from tebench.records.record import Record, Task
-from tebench.records.store import load_records, published_folder
+from tebench.records.store import published_records
 from tebench.running.spec import RunSpec
 
 
 def published_run(method: str, dataset: Dataset, forecast: str, spec: RunSpec) -> Record:
     """The row's run with the spec's seed, if it has one. With no steps, the untrained row."""
-    own = [r for r in load_records(published_folder()).values() if r.method == method]
+    own = [r for r in published_records().values() if r.method == method]
     runs = [record for record in own if record.status == "ok" and not record.trial]
     task = Task(dataset.fingerprint, dataset.objective.name, forecast)
     if not (found := [record for record in runs if record.task == task]):
