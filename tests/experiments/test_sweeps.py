@@ -269,3 +269,23 @@ def test_a_built_in_suite_names_only_what_exists(name):
 
 def test_the_quick_suite_plans_with_no_download(cli):
     assert cli("sweep", "quick", "--dry-run").out.count("to do") == 11
+
+
+def test_a_new_scenario_is_scored_from_the_kept_model(cli, started):
+    assert cli("sweep", suite(["custom.py"])).code == 0
+    (before,) = records()
+    assert cli("sweep", suite(["custom.py"], 'scenarios = ["failures:1"]')).code == 0
+    (after,) = records()
+    assert len(started()) == 1 and after.curve == before.curve
+    assert "0 to do" in cli("sweep", "suite.toml", "--dry-run").err
+    assert cli("sweep", "suite.toml", "--out", "fresh").code == 0
+    (fresh,) = load_records(Path("fresh")).values()
+    assert (after.scenarios, after.references) == (fresh.scenarios, fresh.references)
+
+
+def test_a_record_that_the_suite_still_asks_for_keeps_its_scenarios(cli):
+    plain = suite(["geminet"]).read_text()
+    assert cli("sweep", "suite.toml").code == 0
+    write("suite.toml", f'{plain}\n{plain}scenarios = ["shuffle"]')
+    assert cli("sweep", "suite.toml").code == 0
+    assert sorted(len(record.scenarios) for record in records()) == [1, 2]

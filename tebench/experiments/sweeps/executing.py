@@ -7,12 +7,13 @@ from pathlib import Path
 
 import torch
 
+from tebench.data.dataset import Dataset
 from tebench.experiments.sweeps.jobs import Job
 from tebench.experiments.worker import Worker
-from tebench.records.record import Status
-from tebench.records.store import Outcome
+from tebench.records.record import Record, Status
+from tebench.records.store import Outcome, model_path
 from tebench.running.preparing import prepare
-from tebench.running.runner import execute
+from tebench.running.runner import execute, score_again
 from tebench.system.storage import cache_folder
 from tebench.system.threads import thread_count
 from tebench.training.checkpoints import Checkpoints
@@ -53,9 +54,22 @@ def _execute(job: Job, records: Path, alone: bool) -> Outcome:
     heading = run.heading().but(**{field: value for field, value in asked if field in role})
     if heading.key != job.key:
         return ended(job, "failed", "The worker's dataset or method code differs from the sweep's.")
+    if job.kept:
+        return _extend(job, run.dataset, *job.kept)
     checkpoints = Checkpoints(checkpoint_of(job.checkpoint_name, records))
     outcome = execute(run, heading, checkpoints, alone=alone)
     if outcome.record.training_ended and not asked.trial:
         checkpoints.discard()
     is_wanted = (outcome.record.model_bytes or 0) < job.largest_model
     return outcome if is_wanted else outcome._replace(model=None)
+
+
+def _extend(job: Job, dataset: Dataset, path: Path, earlier: Record) -> Outcome:
+    """Score the kept model on the job's scenarios. Its training and its scores so far stand."""
+    length = {"settings": {}, "steps": 0, "converge": False, "time_budget": None}
+    spec = job.spec.but(from_model=model_path(path), published=False, **length)
+    again = score_again(prepare(spec.but(batch_size=earlier.config["batch_size"]), dataset))
+    if again.status != "ok":
+        return ended(job, again.status, again.reason or "")
+    fresh = {name: value for name, value in again if name.startswith(("scenario", "reference"))}
+    return Outcome(earlier.but(**fresh | {"scenarios": again.scenarios | earlier.scenarios}))

@@ -38,7 +38,10 @@ class Size(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """One run. ``refusal`` says why it does not apply, if that is known before it starts."""
+    """One run. ``refusal`` says why it does not apply, if that is known before it starts.
+
+    ``kept`` is a stored run that lacks only some of the scenarios, and whose model was kept.
+    """
 
     dataset: DatasetSpec
     spec: RunSpec
@@ -46,6 +49,7 @@ class Job:
     largest_model: int
     size: Size
     refusal: str | None = None
+    kept: tuple[Path, Record] | None = None
 
     @functools.cached_property
     def key(self) -> str:
@@ -77,6 +81,15 @@ class Job:
         if record.status == "out_of_memory" and limit not in (..., asked.run_spec["memory_limit"]):
             return False
         return record.status != "interrupted" and record.has_options_of(asked)
+
+    def extends(self, record: Record) -> bool:
+        """Whether it is that finished run with more scenarios."""
+        asked = self.heading
+        wider = record.but(
+            scenarios_asked=list({*record.scenarios_asked, *asked.scenarios_asked}),
+            scenario_codes=asked.scenario_codes | record.scenario_codes,
+        )
+        return record.status == "ok" and wider.key == self.key and record.has_options_of(asked)
 
 
 @dataclass(frozen=True, eq=False)

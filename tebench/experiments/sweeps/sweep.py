@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -13,7 +14,7 @@ from tebench.experiments.sweeps.jobs import Job, Search
 from tebench.experiments.worker import POLL_SECONDS, Worker, stop
 from tebench.records.rankings import save_ranked
 from tebench.records.record import Record
-from tebench.records.store import Outcome, file_stem, load_records, store
+from tebench.records.store import Outcome, file_stem, load_records, model_path, store
 from tebench.system.storage import remove_abandoned_scratch, writable_folder
 
 SETTLED = ("ok", "not_applicable")
@@ -126,12 +127,22 @@ class Sweep:
             while ready := self._ready():
                 for job in ready:
                     if len(running) < workers and all(job.key != other.key for other in running):
-                        placed = on_freest_gpu(job, running)
+                        placed = on_freest_gpu(self._with_kept_model(job), running)
                         running[placed] = start(placed, self.folder.resolve(), workers)
                 yield _first_to_end(running)
         finally:
             stop(running.values())
             remove_abandoned_scratch(self.folder)
+
+    def _with_kept_model(self, job: Job) -> Job:
+        """A record that the suite still asks for as it stands is left alone."""
+        spare = self._stored.keys() - {other.key for other in self.jobs}
+        for path, record in (stored for key in sorted(spare) for stored in self._stored[key]):
+            is_trained = record.steps_taken and record.model_file and model_path(path).exists()
+            if is_trained and not job.heading.trial and job.extends(record):
+                self._stored[record.key].remove((path, record))
+                return replace(job, kept=(path.resolve(), record))
+        return job
 
     def path_of(self, job: Job) -> Path:
         """A run that is made again replaces its record, unless that one holds other scores."""
@@ -143,7 +154,7 @@ class Sweep:
         )
 
     def _store(self, job: Job, outcome: Outcome) -> Record:
-        path = self.path_of(job)
+        path = job.kept[0] if job.kept and outcome.record.status == "ok" else self.path_of(job)
         record, is_stored = store(outcome, path, job.largest_model)
         if not is_stored:
             raise TebenchError(record.notes[-1])
