@@ -22,6 +22,7 @@ GENEROUS_BYTES_A_HOP = 4096
 FIRST_PROBE_PAIRS = 64
 PROBE_GROWTH = 4
 LARGEST_PROBE_BYTES = 150 * 2**20
+LAST_PROBE_BYTES = 4 * 2**30
 MARGIN = 1.15
 """Allows for heap fragmentation and operators' private buffers, which the probes cannot see."""
 
@@ -67,7 +68,7 @@ def _probes(
     with allocation_backstop(feed.device, cap):
         while size:
             estimates[size] = estimate_bytes(
-                kind, options.model_copy(update={"batch_size": size}), feed
+                kind, options.model_copy(update={"batch_size": size}), feed, cap
             )
             if estimates[size] <= cap:
                 recipe = options.model_copy(update=kind.plain_recipe)
@@ -93,16 +94,20 @@ def _fewest_groups(
     return None
 
 
-def estimate_bytes(kind: type[Method], options: Options, feed: Feed) -> int:
+def estimate_bytes(kind: type[Method], options: Options, feed: Feed, cap: float = math.inf) -> int:
     """The larger of training and, where that sees only some of the pairs, scoring on all."""
-    estimate = _extrapolated(kind, options, feed)
+    estimate = _extrapolated(kind, options, feed, cap)
     if options.steps and options.partitions > 1:
         return max(estimate, _extrapolated(kind, options.model_copy(update={"steps": 0}), feed))
     return estimate
 
 
-def _extrapolated(kind: type[Method], options: Options, feed: Feed) -> int:
-    """Probe ever larger random subsets, then extend the line through the last two to all pairs."""
+def _extrapolated(kind: type[Method], options: Options, feed: Feed, cap: float = math.inf) -> int:
+    """Probe ever larger random subsets, then extend the line through the last two to all pairs.
+
+    A method that works in blocks grows steeply only until a block is full. So where the line
+    passes the ``cap``, the probes go on for as long as they are safe.
+    """
     dataset = feed.dataset
     pairs = dataset.paths.pair_count
     trained_pairs = pairs // options.partitions if options.steps else pairs
@@ -118,14 +123,17 @@ def _extrapolated(kind: type[Method], options: Options, feed: Feed) -> int:
             count = pairs  # The method may need every pair. If it is broken, that fails too.
             continue
         points.append((count, size))
+        fewer, smaller = points[-2]
+        tensors = size + max(size - smaller, 0) / (count - fewer) * max(trained_pairs - count, 0)
         # Memory that depends on the links alone is in every probe, and says nothing of the slope.
-        grown = points[-1][1] - points[1][1] > LARGEST_PROBE_BYTES
-        enough = grown or count * PROBE_GROWTH > trained_pairs / 2
+        grown = size - points[1][1] > LARGEST_PROBE_BYTES
+        looks_closer = MARGIN * tensors > cap and PROBE_GROWTH * size < min(
+            cap / 2, LAST_PROBE_BYTES
+        )
+        enough = (grown and not looks_closer) or count * PROBE_GROWTH > trained_pairs / 2
         if count == pairs or (enough and len(points) > 2):
             break
         count = min(count * PROBE_GROWTH, pairs)
-    (fewer, smaller), (more, larger) = points[-2:]
-    tensors = larger + max(larger - smaller, 0) / (more - fewer) * max(trained_pairs - more, 0)
     if feed.device.type != "cpu":
         return int(MARGIN * tensors)
     rows = options.batch_size if options.steps else 1

@@ -67,6 +67,13 @@ def test_work_done_in_pieces_is_not_mistaken_for_growth():
     )
 
 
+def test_a_block_that_fills_late_does_not_get_a_run_refused():
+    body = "torch.empty(min(problem.paths.pair_count, 1024), 2**16)\nreturn problem.softmax(logits)"
+    run = prepared(method_file(body), tebench.load_dataset("gabriel/200/0"), batch_size=1)
+    asked = (run.method.kind, run.options, run.feed)
+    assert estimate_bytes(*asked, cap=4096 * MIB) < 512 * MIB < 4096 * MIB < estimate_bytes(*asked)
+
+
 def test_a_run_that_will_not_fit_suggests_a_batch_that_does():
     common = {"steps": 1, "memory_limit": "60MiB"}
     refused = tebench.run("harp", "sndlib/geant", batch_size=128, **common)
