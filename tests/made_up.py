@@ -7,6 +7,8 @@ import numpy as np
 from tebench.records.record import Distribution, Environment, Record, ScenarioResult
 from tebench.records.store import save_record
 
+AWKWARD = "=<img src=x onerror=alert(1)></script>|a_b&%$#{}~^\\input [é中]*"
+
 
 def record(method, score=None, seed=0, hardware="Box", task="Net", fixed=None, **fields):
     """``score`` is one figure, or one for each snapshot."""

@@ -29,7 +29,7 @@ def leaderboard(
     ] = None,
     metric: Annotated[
         str | None,
-        typer.Option(help="For the summary: mean, memory, time-to-performance and more."),
+        typer.Option(help="For the summary: mean, p99, memory, time-to-performance and more."),
     ] = None,
     style: Annotated[
         str | None,
@@ -91,7 +91,7 @@ def leaderboard(
         return _verify(places, found, records, private, method)
     # A reader's own profiles come before ours.
     profiles = load_profiles(sorted(places, key=lambda place: place not in folders))
-    showing = (rename or (), all_settings, not no_references)
+    showing = (rename or (), all_settings, not no_references, found.values())
     board = build_board(
         records, hardware, scenario, load_ranked(places), profiles, target, *showing
     )

@@ -14,7 +14,6 @@ from tebench.experiments.sweeps.jobs import Job, searches_of
 from tebench.experiments.sweeps.suite import Block, Suite, built_in_suites, read_suite
 from tebench.experiments.sweeps.sweep import Sweep
 from tebench.leaderboard.board import build_board
-from tebench.leaderboard.credits import credit_of
 from tebench.leaderboard.report import write_report
 from tebench.methods.registry import find_method
 from tebench.records.profiles import Subject, load_profiles
@@ -175,25 +174,20 @@ class Bench:
             raise TebenchError(f"No run finished, so there is no report. {own[0].reason}")
         name, rivals = self.method.name, list(self._rivals().values())
         untuned = [f"{name}={name} (untuned)"] * (self.is_quick and any(r.steps_taken for r in own))
-        earlier = [f"{method}={method} (revision {number})" for method, number in self._outdated()]
         profiled = {profile.key for profile in profiles}
         costed = [
             r for r in rivals if Subject.of(r).key in profiled or r.method in installed(REFERENCES)
         ]
         here = self.profiler({}).environment.machine
         everyone, with_costs = (
-            build_board(runs, here, profiles=profiles, renames=_of(runs, untuned + earlier))
+            build_board(
+                runs, here, profiles=profiles, renames=untuned, unselected=self._published.values()
+            )
             for runs in (own + rivals, own + costed)
         )
         sizes = {job.heading.dataset_fingerprint: job.size.paths for job in self.sweep.jobs}
         facts = [*self._facts(own, here), *self.notes]
         return write_report(self.folder, f"{name} on tebench", facts, (everyone, with_costs), sizes)
-
-    def _outdated(self) -> set[tuple[str, int | None]]:
-        """Other people's methods whose published rows are of an earlier revision."""
-        rows = {(run.method, run.revision) for run in self._rivals().values()}
-        theirs = (row for row in rows if row[0] in installed() and not credit_of(row[0]).ours)
-        return {row for row in theirs if row[1] != find_method(row[0]).revision}
 
     def _facts(self, own: list[Record], machine: str) -> Iterator[str]:
         yield "Every score is a ratio to a certified optimum, so 1 is the best possible."
@@ -201,16 +195,7 @@ class Bench:
             yield f"{self.method.name} ran untuned, with its default settings and one seed."
         yield (
             "The other methods are tebench's reimplementations. Their scores are the published "
-            f"ones, after tuning and training to convergence. All costs were measured on {machine}."
+            f"ones, after training to convergence. All costs were measured on {machine}."
         )
-        if names := ", ".join(sorted(method for method, _ in self._outdated())):
-            yield (
-                f"The published rows of {names} are of an earlier revision, and can understate "
-                "them. `tebench bench` with a method's name scores today's."
-            )
         for run in (run for run in own if run.status != "ok"):
             yield f"The run on {run.dataset} ended as {run.status}: {run.reason}"
-
-
-def _of(runs: list[Record], renames: list[str]) -> list[str]:
-    return [flag for flag in renames if any(flag.startswith(f"{run.method}=") for run in runs)]

@@ -130,8 +130,12 @@ def build_board(
     renames: Sequence[str] = (),
     all_settings: bool = False,
     with_references: bool = True,
+    unselected: Iterable[Record] = (),
 ) -> Board:
-    """``hardware`` picks whose costs to show, and ``ranked`` is what suites have declared."""
+    """``hardware`` picks whose costs to show, and ``ranked`` is what suites have declared.
+
+    The ``unselected`` records only tell which methods have been revised.
+    """
     records = chosen_runs(records, all_settings)
     machines = Machines(records, profiles, hardware)
     objectives = {OBJECTIVES[record.objective] for record in records}
@@ -151,6 +155,7 @@ def build_board(
     tables = [
         table_of(group, key[-1], methods[key[0]], machines, target) for key, group in groups.items()
     ]
+    _mark_outdated(tables, [*records, *unselected])
     tables = sorted(_as_asked(tables, renames, with_references), key=_place)
     if scenario not in (scenarios := sorted({table.scenario for table in tables})):
         raise unknown_name("scenario in these records", scenario, scenarios)
@@ -162,6 +167,14 @@ def build_board(
     return Board(
         lines, tables, [Track(n, own, pivot(rows[n]), ranked) for n, own in tasks.items() if own]
     )
+
+
+def _mark_outdated(tables: list[Table], records: list[Record]) -> None:
+    newest = dict(sorted({(record.method, record.revision or 0) for record in records}))
+    for row in (row for table in tables for row in table.rows if row.costs.runs):
+        if (revision := row.costs.runs[0].revision) and revision < newest[row.method]:
+            row.is_outdated = True
+            row.costs.notes.append(f"revision {revision}, and the newest is {newest[row.method]}")
 
 
 def _as_asked(tables: list[Table], renames: Sequence[str], with_references: bool) -> list[Table]:

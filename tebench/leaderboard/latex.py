@@ -9,7 +9,7 @@ _LATEX = {
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
     **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "±": r"$\pm$"},
     **{"[": "{[}", "]": "{]}", "*": "{*}", "`": "{`}", "ß": r"\ss{}", "ø": r"\o{}"},
-    **{"†": r"\dag{}", "‡": r"\ddag{}"},
+    **{"†": r"\dag{}", "‡": r"\ddag{}", "§": r"\S{}"},
 }
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
 COLUMN_CHARACTERS = 64

@@ -12,7 +12,7 @@ from tebench.leaderboard.rows import Row, shown_name
 from tebench.leaderboard.tables import Table
 from tebench.records.record import DEMAND_BLIND, NEARLY_SOLVED
 
-SOLVED_MARK, UNCONVERGED_MARK, PARTIAL_MARK = "†", "*", "‡"
+SOLVED_MARK, UNCONVERGED_MARK, PARTIAL_MARK, OUTDATED_MARK = "†", "*", "‡", "§"
 TIES = "A figure that is underlined, or in italics, is within noise of the best."
 
 
@@ -64,6 +64,7 @@ def _column(task: Table, rows: list[Row], metric: Metric) -> list[Cell]:
             return plain
         is_best = best is not None and metric.show(value) == metric.show(best)
         marks = UNCONVERGED_MARK * row.is_unconverged + PARTIAL_MARK * bool(row.unfinished_seeds)
+        marks += OUTDATED_MARK * row.is_outdated
         is_tied = metric is MEAN and row.mark == "tie"
         return Cell(plain.text + marks, value, is_best and not row.is_reference, tied=is_tied)
 
@@ -100,6 +101,8 @@ def _marks_explained(tasks: list[Table]) -> Iterator[str]:
         yield f"{UNCONVERGED_MARK} Not known to have trained to convergence."
     if any(row.unfinished_seeds for task in tasks for row in task.rows):
         yield f"{PARTIAL_MARK} Without the seeds that did not finish."
+    if any(row.is_outdated for task in tasks for row in task.rows):
+        yield f"{OUTDATED_MARK} An earlier revision of the method, which can understate it."
     if any(task.is_nearly_solved for task in tasks):
         yield (
             f"{SOLVED_MARK} Nearly solved: {DEMAND_BLIND}, which never reads the demand, is within "
@@ -134,10 +137,12 @@ def ranking(track: Track) -> Grid:
 def _standing(standing: Standing, above: Standing | None, tally: Tally) -> list[Cell]:
     replicates, failed = standing.replicates, standing.failed
     interval = () if replicates is None else bootstrap.interval(replicates)
+    outdated = sum(row.is_outdated for row in standing.rows)
     notes = [
         "reference" * standing.is_reference,
         f"failed on {failed} task(s)" * bool(failed),
-        "within noise of the one above" * bool(above and standing.ties_with(above)),
+        f"an earlier revision on {outdated} task(s)" * bool(outdated),
+        f"within noise of {shown_name(above.name)}" if above and standing.ties_with(above) else "",
     ]
     return [
         name_cell(standing.name),

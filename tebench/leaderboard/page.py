@@ -1,23 +1,28 @@
 """The leaderboard as one HTML file that works offline."""
 
+import math
 from typing import Any
 
 import jinja2
+import numpy as np
 from markupsafe import Markup
 
 from tebench.leaderboard import overview
 from tebench.leaderboard.board import Board, Track
 from tebench.leaderboard.credits import credit_of
-from tebench.leaderboard.detail import COSTS_LEGEND, LEGEND, detail
+from tebench.leaderboard.detail import LEGEND, detail, three_metrics
+from tebench.leaderboard.distributions import cumulative
 from tebench.leaderboard.entrants import Name
-from tebench.leaderboard.grid import Grid, short_name
+from tebench.leaderboard.grid import short_name
 from tebench.leaderboard.metrics import Metric
 from tebench.leaderboard.ranking import Standing
-from tebench.leaderboard.rows import shown_name
+from tebench.leaderboard.rows import Row, shown_name
 from tebench.leaderboard.tables import Table
 from tebench.leaderboard.tradeoff import Tradeoff, draw_tradeoff, tradeoff
+from tebench.scenarios import BASE
 from tebench.system.figures import figure, inline_svg
 
+BOX_SHARES = np.array([0.25, 0.5, 0.75, 0.99, 1])
 PLOT_SIZES = {"wide": (7.4, 3.9), "narrow": (4.0, 5.0)}
 SYMBOLS = dict(zip("os^Dv<>PX*hp", "●■▲◆▼◀▶✚✖★⬢⬟", strict=True))
 
@@ -33,20 +38,21 @@ def template(name: str) -> jinja2.Template:
     return environment.get_template(name)
 
 
-def as_html(board: Board, metric: Metric, view: str, grids: list[Grid]) -> str:
-    """Any ``grids`` stand in place of the summaries."""
-    found, tables = tradeoff(board), board.tables if view == "tables" else []
+def as_html(board: Board, metric: Metric, view: str) -> str:
+    found = tradeoff(board)
+    tasks = [task for track in board.tracks for task in track.tasks]
+    tables = {"tables": board.tables, "costs": tasks}.get(view, [])
     return template("page.html").render(
-        tracks=board.tracks,
+        board=board,
+        view=view,
         metric=metric,
         verdicts=[(track.title, _verdict(track)) for track in board.tracks],
         tradeoff=found,
         pictures=_pictures(found) if found else {},
         legend=LEGEND,
-        grids_legend=COSTS_LEGEND * (view == "costs"),
-        grids=grids,
-        sections=[(table, detail(table)) for table in tables],
-        plots=list(map(_plotted, tables)),
+        methods=sorted({name.method for track in board.tracks for name in track.entrants}),
+        sections=[(t, three_metrics(t) if t in tasks else None, detail(t)) for t in tables],
+        plots=[[_plotted(row, table) for row in table.rows if row.scores] for table in tables],
     )
 
 
@@ -91,23 +97,36 @@ def _pictures(found: Tradeoff) -> dict[str, Markup]:
     return pictures
 
 
-def _plotted(table: Table) -> list[dict[str, Any]]:
-    def short(value: float | None) -> float | None:
-        return None if value is None else float(f"{value:.6g}")
+def _plotted(row: Row, table: Table) -> dict[str, Any]:
+    """``box`` runs from the better quartile to the worst snapshot, whichever way is better."""
 
-    return [
-        {
-            "label": short_name(row.name),
-            "colour": credit_of(row.method).colour,
-            "symbol": SYMBOLS[credit_of(row.method).marker],
-            "dashed": bool(row.name.details),
-            "metric": f"normalized {table.objective.title}",
-            "sign": table.objective.sign,
-            "scores": {name: short(value) for name, value in row.scores},
-            "curve": [list(map(short, point)) for point in row.curve],
-            "inference": short(row.costs.inference_seconds),
-            "memory": short((size := row.costs.peak_memory_bytes) and size / 2**20),
-        }
-        for row in table.rows
-        if row.scores
-    ]
+    def short(*values: float | None) -> list[float | None]:
+        return [float(f"{v:.6g}") if v is not None and math.isfinite(v) else None for v in values]
+
+    marks = BOX_SHARES if table.objective.sign > 0 else 1 - BOX_SHARES
+    if row.per_snapshot is None:
+        box = np.interp(marks, *cumulative(row)[::-1], left=math.nan)
+    else:
+        box = np.quantile(row.per_snapshot, marks)
+    costs, credit = row.costs, credit_of(row.method)
+    run = next(iter(costs.trained), None) if table.scenario == BASE else None
+    by_step = zip(run.curve_steps, run.curve, strict=False) if run else ()
+    figures = short(
+        row.mean,
+        costs.inference_seconds,
+        costs.peak_memory_bytes and costs.peak_memory_bytes / 2**20,
+        costs.seconds_to_target,
+    )
+    return {
+        "method": row.method,
+        "label": short_name(row.name),
+        "colour": credit.colour,
+        "symbol": SYMBOLS[credit.marker],
+        "dashed": bool(row.name.details),
+        "metric": f"normalized {table.objective.title}",
+        "sign": table.objective.sign,
+        "box": short(*box),
+        "seconds": [short(*point) for point in row.curve if run],
+        "steps": [short(step, score) for step, (_, score) in by_step],
+        **dict(zip(("mean", "inference", "memory", "time"), figures, strict=True)),
+    }

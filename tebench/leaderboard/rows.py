@@ -33,6 +33,7 @@ class Row:
         settings: those that the user chose and that the name does not show.
         endings: how many seeds' training ended in each way; empty if nothing was trained.
         partitions: training saw one in so many of the pairs at a step.
+        is_outdated: some other record is of a later revision of its method.
     """
 
     name: Name
@@ -54,6 +55,7 @@ class Row:
     batch_size: int | None = None
     parameters: int | None = None
     partitions: int = 1
+    is_outdated: bool = False
     costs: Costs = field(default_factory=Costs)
     settings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

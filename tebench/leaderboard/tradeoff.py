@@ -168,7 +168,7 @@ def _label_points(axes: Axes, points: list[Point]) -> None:
         max_distance=0.5,
         nbr_candidates=800,
         direction=["east", "west", "northeast", "northwest", "southeast", "southwest"],
-        priority_strategy="largest",
+        priority_strategy=lambda width, _: -width,
         avoid_label_lines_overlap=True,
         avoid_crossing_label_lines=True,
         plot_kwargs={"zorder": 2},

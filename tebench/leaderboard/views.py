@@ -68,15 +68,12 @@ class View:
         (save_distributions if self.name == "cdf" else save_curves)(board, path)
 
     def text(self, board: Board, console: Console) -> str:
+        if self.name == "scenarios" and not overview.scenarios(board):
+            raise TebenchError("These runs have no scenario but base. Add one with --scenario.")
         if self.style == "html":
             from tebench.leaderboard.page import as_html
 
-            return as_html(
-                board,
-                self.metric,
-                self.name,
-                self._grids(board) if self.name in ("costs", "scenarios") else [],
-            )
+            return as_html(board, self.metric, self.name)
         if self.style == "csv":
             from tebench.leaderboard.spreadsheet import costs_as_csv, summary_as_csv, tables_as_csv
 
@@ -102,9 +99,7 @@ class View:
         if self.name == "costs":
             return [three_metrics(task) for track in board.tracks for task in track.tasks]
         if self.name == "scenarios":
-            if not (grids := overview.scenarios(board)):
-                raise TebenchError("These runs have no scenario but base. Add one with --scenario.")
-            return grids
+            return overview.scenarios(board)
         across = (overview.summary, overview.ranking, overview.head_to_head)
         grids = [make(track) for track in board.tracks for make in across]
         return [*grids, *map(detail, board.tables)]

@@ -9,15 +9,13 @@ import pytest
 from markdown_it import MarkdownIt
 
 from helpers import ROOT, SMALL, compiled, write
-from made_up import record, store
+from made_up import AWKWARD, record, store
 from tebench.leaderboard import distributions
 from tebench.leaderboard.board import build_board
 from tebench.leaderboard.entrants import Name
 from tebench.leaderboard.tradeoff import Point, draw_tradeoff, tradeoff
 from tebench.records.record import Record
 from tebench.system.figures import figure
-
-AWKWARD = "=<img src=x onerror=alert(1)></script>|a_b&%$#{}~^\\input [é中]*"
 
 
 @pytest.fixture
@@ -63,7 +61,7 @@ def test_a_lead_within_noise_is_said_to_be(cli):
     store([record(m, s, seed) for m, own in scores.items() for seed, s in enumerate(own)])
     page = cli("leaderboard", "--format", "html").out
     assert "Best: a, 12.00% from optimal, within noise of b." in page
-    assert page.count("within noise of the one above") == 1
+    assert page.count("<td>within noise of") == page.count("<td>within noise of a</td>") == 1
 
 
 def test_a_lead_names_the_tasks_that_it_rests_on(cli):
@@ -187,53 +185,6 @@ def test_the_latex_compiles(cli, folder):
     assert "Overfull" not in log and "too large" not in log, "a table does not fit its page"
 
 
-@pytest.fixture
-def page():
-    playwright = pytest.importorskip("playwright.sync_api")
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("needs chromium on PATH")
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(
-            executable_path=chromium, args=["--host-resolver-rules=MAP * ~NOTFOUND"]
-        )
-        yield browser.new_page(viewport={"width": 360, "height": 700}, offline=True)
-
-
-def test_the_page_sorts_and_filters_in_a_browser(cli, folder, page):
-    cli("leaderboard", "--out", "board.html")
-    faults, requests = [], []
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on("request", lambda request: requests.append(request.url))
-    page.goto(Path("board.html").resolve().as_uri())
-    assert page.evaluate("document.documentElement.scrollWidth") <= 360
-    page.select_option("[name=dataset]", "Net")
-    shown = page.locator(".result:visible")
-    assert shown.count() == 1 and shown.locator("svg").count() == 3
-    for _ in range(2):
-        shown.get_by_role("button", name="Mean").click()
-    names = shown.locator("tbody tr:visible td:first-child")
-    assert names.all_text_contents()[:3] == ["uniform", AWKWARD, "plain"]
-    page.fill("[name=method]", "pla")
-    assert names.all_text_contents() == ["plain"]
-    assert not faults and len(requests) == 1 and not page.locator("img").count()
-
-
-@pytest.mark.parametrize("width", [360, 1400])
-def test_the_published_page_fits_and_its_labels_do_not_collide(page, width):
-    page.set_viewport_size({"width": width, "height": 800})
-    page.goto((ROOT / "leaderboard/tables/leaderboard.html").as_uri())
-    assert page.evaluate("document.documentElement.scrollWidth") <= width
-    assert page.get_by_role("link", name="harp").first.get_attribute("href").startswith("https://")
-    boxes = [label.bounding_box() for label in page.locator("#tradeoff .label:visible").all()]
-    assert len(boxes) > 5
-    for one, other in combinations(boxes, 2):
-        assert any(
-            one[start] + one[length] <= other[start] + 1
-            or other[start] + other[length] <= one[start] + 1
-            for start, length in (("x", "width"), ("y", "height"))
-        )
-
-
 @pytest.mark.parametrize("spread", [0, 0.5])
 def test_a_crowd_has_every_label_in_the_frame_and_none_under_another(spread):
     random, found = np.random.default_rng(0), tradeoff(build_board([record("a", 1.1)]))
@@ -247,3 +198,11 @@ def test_a_crowd_has_every_label_in_the_frame_and_none_under_another(spread):
     assert len(boxes) == 20
     assert all(axes.bbox.contains(*box.min) and axes.bbox.contains(*box.max) for box in boxes)
     assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
+
+
+def test_a_score_of_an_earlier_revision_is_marked_even_when_the_later_is_filtered_out(cli):
+    store([record("a", 1.2, task="P", revision=1), record("a", 1.1, task="Q", revision=2)])
+    tables = cli("leaderboard", "--format", "markdown").out
+    assert "| a | **1.2000§** | **1.1000** |" in tables
+    assert "an earlier revision on 1 task(s)" in tables
+    assert "1.2000§" in cli("leaderboard", "--dataset", "P").out

@@ -1,7 +1,9 @@
 // Names reach the page through textContent only, so they can never become markup.
-const WIDTH = 400, HEIGHT = 270, BOTTOM = HEIGHT - 36, RIGHT = WIDTH - 16;
+const WIDTH = 400, HEIGHT = 270, BOTTOM = HEIGHT - 36, RIGHT = WIDTH - 26;
 const SMALLEST_EXCESS = 1e-4;
-const COSTS = { inference: "Inference time (s)", memory: "Peak memory (MiB)" };
+const COSTS = { inference: "Inference time (s)", memory: "Peak memory (MiB)", time: "Time-to-performance (s)" };
+const CLOCKS = { seconds: "Training time (s)", steps: "Training steps" };
+const TICK_SPACING = 56;
 
 function add(parent, tag, attributes = {}, text = "") {
   const inSvg = tag === "svg" || parent instanceof SVGElement;
@@ -36,7 +38,8 @@ function scoreScale(scores, sign, from, to) {
 }
 
 function horizontalAxis(svg, scale, title) {
-  for (const [x, text] of scale.ticks) {
+  const stride = Math.ceil(TICK_SPACING / (scale.ticks[1][0] - scale.ticks[0][0]));
+  for (const [x, text] of scale.ticks.filter((_, place) => place % stride === 0)) {
     add(svg, "line", { x1: x, x2: x, y1: 8, y2: BOTTOM, stroke: "#ddd" });
     add(svg, "text", { x, y: BOTTOM + 14, "text-anchor": "middle" }, text);
   }
@@ -56,33 +59,33 @@ function addSymbol(svg, row, x, y) {
 }
 
 function drawDistributions(parent, rows) {
-  const svg = newPlot(parent, "Test snapshots: box p25 to p75, bar p50, line to p99, symbol at the highest");
-  const x = scoreScale(rows.flatMap((row) => [row.scores.p25, row.scores.max]), rows[0].sign, 140, RIGHT);
+  const svg = newPlot(parent, "Test snapshots: the box holds the middle half, the line ends at the worst 1%, and the symbol is the worst");
+  const x = scoreScale(rows.flatMap((row) => row.box.filter((score) => score !== null)), rows[0].sign, 140, RIGHT);
   horizontalAxis(svg, x, `Score: ${rows[0].metric}`);
   const step = Math.min(28, (BOTTOM - 8) / rows.length);
   rows.forEach((row, place) => {
     const y = 8 + step * (place + 0.5), half = step * 0.3;
-    const [p25, p50, p75, p99, max] = ["p25", "p50", "p75", "p99", "max"].map((key) => x.at(row.scores[key]));
+    const [better, median, worse, tail, worst] = row.box.map((score) => x.at(score ?? row.box[2]));
     const name = row.label.length > 24 ? row.label.slice(0, 23) + "…" : row.label;
     add(svg, "text", { x: 130, y: y + 4, "text-anchor": "end", "font-size": 10 }, name);
-    add(svg, "line", { x1: p25, x2: p99, y1: y, y2: y, stroke: row.colour });
-    add(svg, "rect", { x: Math.min(p25, p75), y: y - half, width: Math.abs(p75 - p25), height: 2 * half, fill: "white", stroke: row.colour });
-    add(svg, "line", { x1: p50, x2: p50, y1: y - half, y2: y + half, stroke: row.colour, "stroke-width": 2.5 });
-    addSymbol(svg, row, max, y);
+    add(svg, "line", { x1: better, x2: tail, y1: y, y2: y, stroke: row.colour });
+    add(svg, "rect", { x: better, y: y - half, width: worse - better, height: 2 * half, fill: "white", stroke: row.colour });
+    add(svg, "line", { x1: median, x2: median, y1: y - half, y2: y + half, stroke: row.colour, "stroke-width": 2.5 });
+    if (row.box[4] !== null) addSymbol(svg, row, worst, y);
   });
 }
 
-function drawCurves(parent, all) {
-  const timed = (row) => row.curve.filter(([seconds]) => seconds > 0.01);
-  const rows = all.filter((row) => timed(row).length), points = rows.flatMap(timed);
+function drawCurves(parent, all, clock) {
+  const started = (row) => row[clock].filter(([at]) => at > 0.01);
+  const rows = all.filter((row) => started(row).length), points = rows.flatMap(started);
   if (!rows.length) return;
-  const svg = newPlot(parent, `Training: validation ${rows[0].metric}, one timed seed`);
-  const x = logScale(points.map(([seconds]) => seconds), 56, RIGHT, plain);
+  const svg = newPlot(parent, `Training curves: ${rows[0].metric} on validation, for one seed`);
+  const x = logScale(points.map(([at]) => at), 56, RIGHT, plain);
   const y = scoreScale(points.map(([, score]) => score), rows[0].sign, BOTTOM, 8);
-  horizontalAxis(svg, x, "Training time (s)");
+  horizontalAxis(svg, x, CLOCKS[clock]);
   verticalAxis(svg, y);
   for (const row of rows) {
-    const line = timed(row).map(([seconds, score]) => [x.at(seconds), y.at(score)]);
+    const line = started(row).map(([at, score]) => [x.at(at), y.at(score)]);
     add(svg, "polyline", { points: line.join(" "), fill: "none", stroke: row.colour, "stroke-width": 1.5, "stroke-dasharray": row.dashed ? "6 3" : "" });
     addSymbol(svg, row, ...line.at(-1));
   }
@@ -93,17 +96,17 @@ function drawQualityAgainstCost(parent, all, cost) {
   if (!rows.length) return;
   const svg = newPlot(parent, `Mean ${rows[0].metric} against cost: lower left is better`);
   const x = logScale(rows.map((row) => row[cost]), 56, RIGHT, plain);
-  const y = scoreScale(rows.map((row) => row.scores.mean), rows[0].sign, BOTTOM, 8);
+  const y = scoreScale(rows.map((row) => row.mean), rows[0].sign, BOTTOM, 8);
   horizontalAxis(svg, x, COSTS[cost]);
   verticalAxis(svg, y);
-  for (const row of rows) addSymbol(svg, row, x.at(row[cost]), y.at(row.scores.mean));
+  for (const row of rows) addSymbol(svg, row, x.at(row[cost]), y.at(row.mean));
 }
 
 function drawPlots(parent, rows, cost) {
   parent.replaceChildren();
   if (!rows.length) return;
+  for (const clock in CLOCKS) drawCurves(parent, rows, clock);
   drawDistributions(parent, rows);
-  drawCurves(parent, rows);
   drawQualityAgainstCost(parent, rows, cost);
   const legend = add(parent, "div", { class: "legend" });
   for (const row of rows) {
