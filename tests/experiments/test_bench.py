@@ -46,7 +46,7 @@ def test_full_effort_is_what_core_does(mirror):
     sweep = Sweep("core", searches_of(core.but(runs=own), Path()), Path("none"))
     work = bench.Bench("geminet", "full", ["abilene"], RunOptions(), Path("out"))
     assert [job.key for job in work.sweep.jobs] == [job.key for job in sweep.jobs]
-    assert len(sweep.jobs) == 19
+    assert len(sweep.jobs) == 21
 
 
 @pytest.mark.parametrize(

@@ -21,19 +21,32 @@ def test_the_committed_tables_match_the_committed_records(cli, suffix):
     assert same, "run `make leaderboard`"
 
 
-def first_table(page):
+def tables_in(text):
     """Each cell as it is written, with its bold and its marks, by method and heading."""
-    table = re.search(r"^\| Method \|.*?\n\n", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
-    header, _, *rows = (line.strip("| ").split(" | ") for line in table[0].strip().splitlines())
-    return {
-        (method, heading): cell
-        for method, *cells in rows
-        for heading, cell in zip(header[1:], cells, strict=True)
-    }
+    for table in re.findall(r"^\| Method \|.*?\n\n", text + "\n", re.MULTILINE | re.DOTALL):
+        header, _, *rows = (line.strip("| ").split(" | ") for line in table.strip().splitlines())
+        yield {
+            (method, heading): cell
+            for method, *cells in rows
+            for heading, cell in zip(header[1:], cells, strict=False)
+        }
+
+
+README = list(tables_in((ROOT / "README.md").read_text("utf-8")))
+
+
+def test_the_readme_repeats_the_three_metrics(cli):
+    expected = {}
+    for dataset, target in (("KDL", 1.01), ("KDL-hard", 1.1)):
+        view = ("--view=costs", "--format=markdown", "--track=exact", f"--dataset={dataset}")
+        (table,) = tables_in(cli("leaderboard", BOARD / "records", *view, "--target", target).out)
+        for (method, heading), cell in table.items():
+            expected[method.strip("*"), f"{dataset}: {heading}"] = cell.strip("*")
+    assert len(README[0]) == 30
+    assert README[0] == {place: expected.get(place) for place in README[0]}
 
 
 def test_the_readme_repeats_part_of_the_first_summary():
-    repeated = first_table(ROOT / "README.md")
-    summary = first_table(BOARD / "tables/leaderboard.md")
-    assert len(repeated) > 10
-    assert repeated == {place: summary.get(place) for place in repeated}
+    summary = next(tables_in((BOARD / "tables/leaderboard.md").read_text("utf-8")))
+    assert len(README[1]) > 10
+    assert README[1] == {place: summary.get(place) for place in README[1]}

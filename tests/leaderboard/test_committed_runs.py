@@ -1,6 +1,7 @@
 """The committed records are the runs that their suite asks for, tuned and trained as it says."""
 
 import re
+import tomllib
 from collections import Counter
 from itertools import product
 
@@ -8,6 +9,8 @@ import pytest
 
 from helpers import ROOT
 from tebench.experiments.sweeps.suite import read_suite
+from tebench.methods.registry import find_method
+from tebench.records.profiles import Subject, load_profiles
 from tebench.records.store import load_records
 
 BOARD = ROOT / "leaderboard"
@@ -40,36 +43,70 @@ def tasks_in(block):
 
 def treatment_in_record(record):
     tuning = record.tuning and (record.tuning.trials, record.tuning.on)
-    scenarios = frozenset(record.scenarios_asked) - {"base"}
-    return scenarios, record.converge, record.time_budget, tuning
+    return record.converge, record.time_budget, tuning
 
 
 def treatment_in_suite(block, dataset):
     search = block.tuning
     tuning = search and (search.trials, name_in_record(block, search.on) if search.on else dataset)
-    return frozenset(block.scenarios), block.converge, block.time_budget, tuning
+    return block.converge, block.time_budget, tuning
 
 
-def test_each_run_of_the_suite_has_one_record_and_there_is_no_other(runs):
-    inapplicable = {(task_of(r), r.method) for r in runs if r.status == "not_applicable"}
-
-    def run(task, method, seed, treatment):
-        return task, method, seed, None if (task, method) in inapplicable else treatment
-
-    asked = Counter(
-        run(task, method, seed, treatment_in_suite(block, task[0]))
-        for block in CORE.runs
-        for task in tasks_in(block)
-        for method, seed in product(block.methods, block.seeds)
-    )
-    assert Counter(run(task_of(r), r.method, r.seed, treatment_in_record(r)) for r in runs) == asked
+ASKED = {
+    (task, method, seed, block.converge): block
+    for block in CORE.runs
+    for task in tasks_in(block)
+    for method, seed in product(block.methods, block.seeds)
+}
 
 
-def test_the_manual_names_the_recorded_tasks(runs):
+def place_of(record):
+    return task_of(record), record.method, record.seed, record.converge
+
+
+def tasks_listed_under(heading):
     page = (ROOT / "docs/leaderboard.md").read_text("utf-8")
-    rows = re.findall(r"^\| `(\w+)`, `(\w+)` \|(.*?)\|", page, re.MULTILINE)
-    listed = {(name, *row[:2]) for row in rows for name in re.findall(r"[\w+-]+", row[2])}
-    assert listed == set(map(task_of, runs))
+    section = page.partition(f"## {heading}\n")[2].partition("\n## ")[0]
+    rows = re.findall(r"^\| `(\w+)`, `(\w+)` \|(.*?)\|", section, re.MULTILINE)
+    return {(name, *row[:2]) for row in rows for name in re.findall(r"[\w+-]+", row[2])}
+
+
+def test_each_record_is_one_run_of_the_suite_and_had_its_treatment(runs):
+    assert set(Counter(map(place_of, runs)).values()) == {1}
+    for run in runs:
+        block = ASKED[place_of(run)]
+        if run.status != "not_applicable":
+            assert treatment_in_record(run) == treatment_in_suite(block, run.dataset), place_of(run)
+            assert set(run.scenarios_asked) <= {"base", *block.scenarios}, place_of(run)
+
+
+def test_the_manual_names_the_suites_tasks_and_those_that_are_not_up_to_date(runs):
+    current = {
+        place_of(run)
+        for run in runs
+        if run.revision == find_method(run.method).revision
+        and set(run.scenarios_asked) >= set(ASKED[place_of(run)].scenarios)
+    }
+    assert tasks_listed_under("How the rows were made") == {task for task, *_ in ASKED}
+    behind = {task for task, *_ in ASKED.keys() - current}
+    assert tasks_listed_under("Rows that are not up to date") == behind
+
+
+def test_the_ranked_tasks_are_the_suites():
+    stored = tomllib.loads((BOARD / "records/core.ranked.toml").read_text("utf-8"))["tasks"]
+    declared = {
+        task
+        for b in CORE.runs
+        for task in tasks_in(b.but(datasets=b.ranked or b.datasets))
+        if b.ranked
+    }
+    assert {(name, objective, predictor) for _, objective, predictor, name in stored} == declared
+
+
+def test_each_profile_and_each_model_belongs_to_a_record(runs):
+    assert {profile.key for profile in load_profiles([BOARD])} <= {Subject.of(r).key for r in runs}
+    kept = {run.model_file for run in runs} - {None}
+    assert {path.name for path in BOARD.rglob("*.safetensors")} == kept
 
 
 def test_geminet_and_its_rivals_have_a_score_on_the_main_networks(runs):
@@ -85,17 +122,12 @@ def test_each_tuned_run_follows_its_best_trial_by_validation(records, runs):
     assert tuned
     for run in tuned:
         host = (run.tuning.on, run.objective, run.predictor)
-        losses = {
-            record.trial: record.validation_loss
-            for record in records
-            if record.trial and (record.method, task_of(record)) == (run.method, host)
-        }
+        trials = [
+            r for r in records if r.trial and (r.method, r.revision) == (run.method, run.revision)
+        ]
+        losses = {trial.trial: trial.validation_loss for trial in trials if task_of(trial) == host}
         assert len(losses) == run.tuning.trials, (run.method, host)
-        short = {
-            record.trial: record.validation_loss
-            for record in records
-            if record.trial and (record.method, record.task) == (run.method, run.task)
-        }
+        short = {trial.trial: trial.validation_loss for trial in trials if trial.task == run.task}
         best = min(losses, key=lambda trial: (losses[trial], trial))
         carries = short.get(best, 0) < short.get(1, 1)
         assert run.tuning.chosen == (best if carries else 1), (run.method, host)
