@@ -11,7 +11,7 @@ PARTS ?= tests profiles memory
 OUT ?= $(if $(filter cpu,$(DEVICE)),runs/rehearsal,leaderboard/records/profiles)
 HAS_OWN_VENV := $(and $(filter file,$(origin PYTHON)),$(wildcard $(VENV)/installed))
 
-.PHONY: run test lint manual lowest leaderboard gpu
+.PHONY: run test lint manual site reference lowest leaderboard gpu
 
 run: $(VENV)/installed
 	$(BIN)/tebench run --method geminet --topo GEANT-regional
@@ -25,8 +25,14 @@ lint: $(VENV)/installed
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
 
+site: $(VENV)/installed
+	$(BIN)/mkdocs build --strict
+
+reference: $(VENV)/installed
+	$(BIN)/python docs/generate.py
+
 # The wheel comes first on the path, so the examples see nothing of the checkout.
-manual: $(VENV)/installed
+manual: site
 	site=$$(mktemp -d) && trap 'rm -rf "$$site"' EXIT && \
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation --target "$$site" . && \
 	PYTHONPATH="$$site" $(BIN)/pytest -m manual

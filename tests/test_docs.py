@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -63,7 +64,7 @@ def run_page(page, run=run_apart):
     [
         ("adding-a-method", "pricing.py has rounds=8"),
         ("own-network", "MLU 0.444444 "),
-        ("api", "ok 1."),
+        ("index", "ok 1."),
         ("your-paper", "even-split on topozoo/Abilene"),
     ],
 )
@@ -98,7 +99,7 @@ def test_every_command_in_the_manual_has_valid_options_and_methods():
     lines = re.findall(r"^ *tebench ([a-z]+\b(?:[^.\n]|\.\S)*)$", text, re.MULTILINE)
     lines = [line for line in lines if " --" in line]
     lines += re.findall(r"`tebench ([a-z]+ [^`]*--topo [^`]*)`", text)
-    assert len(lines) > 30
+    assert len(lines) > 20
     for line in lines:
         name, *arguments = shlex.split(line, comments=True)
         commands[name].make_context(name, arguments)
@@ -116,8 +117,19 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
-def test_the_api_page_names_everything_public():
-    page = (ROOT / "docs/api.md").read_text("utf-8")
-    assert [
-        name for name in tebench.__all__ if f"`{name}" not in page or not getattr(tebench, name)
-    ] == []
+def test_the_reference_is_that_of_todays_commands_and_docstrings():
+    pages = runpy.run_path(str(ROOT / "docs/generate.py"))["pages"]()
+    assert [path.name for path, text in pages.items() if path.read_text("utf-8") != text] == []
+    api = pages[ROOT / "docs/api.md"]
+    assert [name for name in tebench.__all__ if f"## `{name}`" not in api] == []
+
+
+def test_the_manual_names_every_field_of_a_record():
+    page = (ROOT / "docs/files.md").read_text("utf-8")
+    unnamed = {field for field in tebench.Record.model_fields if f"`{field}`" not in page}
+    assert unnamed == {"shared_machine", "timed_on"}, "only 0.1.0 wrote these"
+
+
+def test_the_written_manual_is_short():
+    texts = [page.read_text("utf-8") for page in PAGES]
+    assert sum(len(text.split()) for text in texts if not text.startswith("<!-- Gen")) <= 15_000

@@ -18,7 +18,20 @@ LOWEST_OUTPUT = -20.0
 
 
 class Dote(tebench.Method):
-    """An MLP from demand to all path weights. It never sees capacity or topology."""
+    """An MLP from demand to all path weights. It never sees capacity or topology.
+
+    It reads the current matrix if demand is exact. Otherwise it reads the past matrices and ignores
+    the forecast. Under failures it gets the benchmark's local rescaling.
+
+    It differs from the paper in these ways:
+
+    - Inputs are centred on each pair's training mean, and divided by one scale for all pairs.
+    - A first layer with more than `full_rate_inputs` inputs learns proportionally more slowly. At
+      the full rate, each Adam step would move its outputs in proportion to their number.
+    - For total flow, it outputs a cap for each path, all scaled by one factor to fit the links, and
+      a pair sends the lesser of its caps and its demand. The caps start in proportion to the mean
+      training demand. Under a predictor they become ratios by the forecast.
+    """
 
     revision = 1
     supports = tebench.Supports(

@@ -30,7 +30,12 @@ FOR_TOTAL_FLOW = {
 
 
 class DualDescent(PriceIteration):
-    """Raises the prices of links above a target utilisation, by a fixed rule."""
+    """Raises the prices of links above a target utilisation, by a fixed rule.
+
+    A price moves by the logarithm of its link's utilisation over the target, with momentum, a gain
+    that grows while the sign holds, and a common back-off when the result worsens.
+    `benchmarks/tune_dual_descent.py` chose the constants, on generated networks.
+    """
 
     revision = 2
     supports = tebench.Supports(any_path_order=True, any_units=True, objectives=("mlu", "flow"))

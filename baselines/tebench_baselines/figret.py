@@ -12,7 +12,12 @@ from tebench_baselines.parts.layers import safe_divide
 
 
 class Figret(Dote):
-    """DOTE with a penalty that spreads bursty pairs. With exact demand it is `dote`."""
+    """DOTE with a penalty that spreads bursty pairs. With exact demand it is `dote`.
+
+    The penalty is each pair's standard deviation in training, times its largest split ratio. It
+    shares DOTE's differences from the paper. The authors' version has four hidden layers and a
+    `burst_weight` of 0.03, and both are in the search space.
+    """
 
     revision = 1
     supports = tebench.Supports(

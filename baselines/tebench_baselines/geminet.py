@@ -28,7 +28,28 @@ DECAY_PACE = 1 / 3
 
 
 class Geminet(tebench.Method):
-    """Learns to update link prices, and routes by their softmin."""
+    """Learns to update link prices, and routes by their softmin.
+
+    The softmin of the right prices is the optimum of the entropy-smoothed problem. MLP 1 maps each
+    path's demand and bottleneck capacity to a potential load, whose sum on a link is that link's
+    first price. MLP 2 then updates each price from its link's state, `iterations` times.
+
+    It differs from the paper in these ways:
+
+    - A price step is the tanh of MLP 2's output, times a learned size that starts at 3 and shrinks
+      by a learned factor at each iteration. Without that bound, the prices of long paths swing and
+      training never settles. A model saved by revision 1 opens with that revision's unbounded
+      steps, and keeps its scores.
+    - MLP 2 reads the price as the paper's does. In place of raw flow, capacity and MLU, it reads
+      utilisation over MLU, the eighth power of that, the logarithm of relative capacity, and MLU
+      over the first iteration's MLU.
+    - The loss is the mean over the last `scored_iterates` iterations, so that a model which swings
+      and happens to land well loses.
+    - MLP 1's sums are divided by the largest number of paths on a link. Its last layer starts at a
+      tenth of the usual size, and MLP 2's starts at zero.
+    - For total flow, which the paper leaves open, not sending is one more path of price 10, and MLP
+      2 reads the utilisation itself.
+    """
 
     revision = 2
     supports = tebench.Supports(any_path_order=True, any_units=True, objectives=("mlu", "flow"))

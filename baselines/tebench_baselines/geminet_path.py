@@ -23,7 +23,12 @@ PATHS_A_STEP = 160_000
 
 
 class GeminetPath(tebench.Method):
-    """Geminet's ablation: learns to update each path's logit, with no link prices."""
+    """Geminet's ablation: learns to update each path's logit, with no link prices.
+
+    An MLP changes each logit from the utilisation and capacity of the path's busiest link, the MLU
+    and the demand. The inputs are scaled as Geminet's are, and the first logits come from a network
+    like Geminet's MLP 1.
+    """
 
     revision = 1
     supports = tebench.Supports(any_path_order=True, any_units=True, objectives=("mlu", "flow"))

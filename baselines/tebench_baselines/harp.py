@@ -36,7 +36,26 @@ def first_tokens(paths: Paths, device: torch.device) -> Tensor:
 
 
 class Harp(tebench.Method):
-    """Embeds paths with a GCN and a transformer, then refines their logits recurrently."""
+    """Embeds paths with a GCN and a transformer, then refines their logits recurrently.
+
+    Capacity-weighted `GCNConv` layers embed the nodes, and a link is the sum of its ends beside its
+    capacity. A transformer encoder with no positions reads each path's links and a summary token.
+    An MLP gives the first logits, and a recurrent unit refines them from the encoder's output at
+    each path's busiest link. While the topology stands still, the encoder runs once a batch in
+    training and once in all at inference, as in the authors' code. With `checkpointing`, the
+    backward pass recomputes the activations.
+
+    It differs from the paper in these ways:
+
+    - Node features are logarithms. The recurrent unit reads utilisation over MLU, and MLU over the
+      first MLU.
+    - The widths are this project's. The encoder has one head, a feed-forward layer of twice its
+      width, and no dropout.
+    - A failed link has capacity 0 in training too, where the authors' code gives it a small
+      positive one.
+    - For total flow, a path's ratio is `exp(a) / (1 + Σ exp(a))`, and the recurrent unit reads the
+      utilisation itself.
+    """
 
     revision = 1
     supports = tebench.Supports(any_path_order=True, any_units=True, objectives=("mlu", "flow"))

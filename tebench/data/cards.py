@@ -77,7 +77,7 @@ class DynamicSection(Spec):
 
 
 class Card(Spec):
-    """docs/datasets.md describes each field."""
+    """docs/files.md describes each field."""
 
     format_version: int = CARD_FORMAT
     name: str = Field(min_length=1)

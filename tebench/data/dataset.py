@@ -80,9 +80,11 @@ class Snapshots:
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """What `load_dataset` returns. Every cluster numbers the nodes in the same way.
+    """What `load_dataset` returns. If its graph changes, each node keeps its number.
 
     Attributes:
+        split: its ``train``, ``validation`` and ``test`` are ranges of snapshots.
+        traffic: its ``matrix(time)`` is the ``[N, N]`` demand.
         graph_kind, traffic_kind: whether each is measured or generated, in words.
         notes: what the readers assumed, merged or dropped.
         objective: what a routing is scored by. It is no part of the fingerprint.
@@ -119,7 +121,7 @@ class Dataset:
 
     @property
     def paths(self) -> Paths:
-        """The first cluster's paths, which on a fixed graph are the only ones."""
+        """The candidate paths; those of the first graph, if the graph changes."""
         return self.clusters[0].paths
 
     @property
@@ -175,6 +177,7 @@ class Dataset:
         return self if name is None else replace(self, objective=find_objective(name))
 
     def with_paths(self, change: Callable[[Paths], Paths]) -> "Dataset":
+        """The dataset with ``change(paths)`` in place of each graph's paths."""
         clusters = (replace(cluster, paths=change(cluster.paths)) for cluster in self.clusters)
         return replace(self, clusters=tuple(clusters))
 

@@ -21,7 +21,7 @@ DEMANDS_A_FILE = 5_000_000
 
 
 def export(dataset: str | Dataset, out: str | Path, *, format: str = "npz") -> Path:
-    """``npz`` is one file. ``harp`` and ``dote`` are a new folder, in those projects' layouts."""
+    """Write a dataset as one ``npz`` file, or a new folder in the ``harp`` or ``dote`` layout."""
     if format.lower() not in ("npz", *LAYOUTS):
         raise unknown_name("format", format, ("npz", *LAYOUTS))
     dataset, out = dataset if isinstance(dataset, Dataset) else load_dataset(dataset), Path(out)

@@ -40,16 +40,16 @@ class Options(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    steps: int = Field(1000, ge=0)
-    batch_size: int = Field(16, ge=1)
-    learning_rate: float = Field(1e-3, gt=0)
-    gradient_clip: float = Field(0.5, ge=0)
-    sharpness: float = Field(0.0, ge=0)
-    validations: int = Field(20, ge=1)
-    replays: int = Field(1, ge=1)
-    train_share: float = Field(1.0, gt=0, le=1)
-    partitions: int = Field(1, ge=1)
-    train_groups: Literal["one", "all"] = "one"
+    steps: int = Field(1000, ge=0, description="Training steps.")
+    batch_size: int = Field(16, ge=1, description="Snapshots in a step.")
+    learning_rate: float = Field(1e-3, gt=0, description="The rate at the start.")
+    gradient_clip: float = Field(0.5, ge=0, description="The largest gradient norm, or 0 for none.")
+    sharpness: float = Field(0.0, ge=0, description="If above 0, it softens the loss's maximum.")
+    validations: int = Field(20, ge=1, description="Checks during training, densest at first.")
+    replays: int = Field(1, ge=1, description="Steps taken on each batch.")
+    train_share: float = Field(1.0, gt=0, le=1, description="The latest share to train on.")
+    partitions: int = Field(1, ge=1, description="Random groups to split the pairs into.")
+    train_groups: Literal["one", "all"] = Field("one", description="Train on `one` group or `all`.")
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Setup:
 
 
 class Method(torch.nn.Module):
-    """A way to choose split ratios. Only `forward` is required; docs/adding-a-method.md has more.
+    """A way to choose split ratios. Only `forward` is required.
 
     Attributes:
         supports: what the method can do.
@@ -132,7 +132,10 @@ class Method(torch.nn.Module):
         raise NotImplementedError(f"{type(self).__name__} must define forward(self, problem).")
 
     def prepare(self, training: Iterable[Problem]) -> None:
-        """Take statistics from the training snapshots' actual demand, before the first step."""
+        """Take statistics from the training snapshots' actual demand, before the first step.
+
+        Keep them in buffers, which may get their sizes here.
+        """
 
     def candidates(self) -> Iterable[dict[str, Tensor]]:
         """Values of `state_dict` that `prepare` found. The best on validation is kept."""

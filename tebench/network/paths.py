@@ -117,7 +117,7 @@ class Paths:
         return trees.list_hops(self.tree, int(start[-1])), start
 
     def as_lists(self) -> dict[tuple[int, int], list[tuple[int, ...]]]:
-        """``{(source, target): [the link indices of a path, ...]}``, as `from_lists` takes."""
+        """``{(source, target): [the link indices of a path, ...]}``."""
         hops, start = self.hops()
         shared = np.arange(self.topology.link_count).astype(object)  # One int object a link.
         slots = [tuple(shared[hops[a:b]]) for a, b in pairwise(start.tolist())]

@@ -35,7 +35,7 @@ def mlu_loss(utilisation: Tensor, sharpness: float = 0.0, unit: Tensor | None = 
 
 @dataclass(frozen=True, eq=False)
 class Problem(PathBatch):
-    """A `PathBatch` with an objective, which is what a method is given.
+    """What a method is given. Its tensors are read-only, and its operations differentiable.
 
     Attributes:
         objective: ``mlu``; or ``flow``, under which `ratios`, `softmin_splits`, `softmin_loads`,
@@ -109,13 +109,17 @@ class Problem(PathBatch):
         return mlu_loss(self.utilisation(self.softmin_loads(prices)), sharpness)
 
     def to_data(self, row: int = 0) -> "Data":
-        """One snapshot's topology as a PyG graph. docs/api.md lists its fields."""
+        """One snapshot as a PyG graph.
+
+        It has ``x`` (degree and outgoing capacity), ``edge_index``, ``edge_attr`` (capacity),
+        ``pair_index``, ``demand``, and any ``history`` ``[P, window]``.
+        """
         from tebench.network.pyg import plain_graph
 
         return plain_graph(self.select(slice(row, row + 1 or None)))
 
     def to_hetero_data(self, row: int = 0) -> "HeteroData":
-        """One snapshot as a PyG graph of nodes, links, paths and pairs."""
+        """One snapshot, with edges ``node to node``, ``link on path`` and ``pair uses path``."""
         from tebench.network.pyg import hetero_graph
 
         return hetero_graph(self.select(slice(row, row + 1 or None)))

@@ -88,7 +88,10 @@ class Topology:
 
     @property
     def link_lengths(self) -> np.ndarray:
-        """``[E]`` by `measure`. None is quite 0, so that a needless hop always costs something."""
+        """``[E]`` the latency, or else the metric, or else 1.
+
+        None is quite 0, so that a needless hop always costs something.
+        """
         length = getattr(self, self.measure, np.ones(self.link_count))
         return np.maximum(length, 1e-6 * length.max())
 

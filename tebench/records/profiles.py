@@ -48,7 +48,7 @@ class Subject(BaseModel):
 
 
 class Profile(Subject):
-    """docs/costs.md describes every field.
+    """docs/files.md describes every field.
 
     ``environment`` is where the method ran. For a CPU solver beside a GPU, ``machine`` is the GPU.
     """

@@ -109,7 +109,7 @@ class Task(NamedTuple):
 
 
 class Heading(_Part):
-    """The part of a record that is known before the run. docs/metrics.md describes every field."""
+    """The part of a record that is known before the run. docs/files.md describes every field."""
 
     schema_version: int = SCHEMA_VERSION
     method: str
@@ -191,13 +191,13 @@ class Heading(_Part):
 
 
 class Record(Heading):
-    """A run, however it ended. Only 0.1.0 wrote ``shared_machine`` and ``timed_on``."""
+    """A run, however it ended. The manual's page on stored files describes its fields."""
 
     status: Status
     reason: str | None = None
     pretraining: dict[str, Any] | None = None
     training_gap: float | None = None
-    shared_machine: bool | None = None
+    shared_machine: bool | None = None  # Only 0.1.0 wrote this and the next.
     timed_on: Environment | None = None
     model_file: str | None = None
     parameters: int | None = None

@@ -10,6 +10,7 @@ class Event:
     """A training step or a validation that has just ended.
 
     Attributes:
+        kind: ``step`` or ``validation``.
         step, seconds: the steps taken, and the training time, so far.
         value: the step's loss, or the mean validation score.
         learning_rate: that of the first parameter group, in a step.

@@ -14,7 +14,11 @@ ROUNDING = 1e-5
 
 
 class Ecmp(tebench.Method):
-    """An even split over a pair's cheapest live candidates, by the costs that routers use."""
+    """An even split over a pair's cheapest live candidates, by the costs that routers use.
+
+    The cost is the network's IGP metric, or else inverse capacity; `cost=hops` counts hops. Real
+    routers split evenly at each hop, and over all shortest paths.
+    """
 
     revision = 2
     supports = tebench.Supports(any_path_order=True, any_units=True, objectives=("mlu", "flow"))

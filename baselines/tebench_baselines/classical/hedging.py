@@ -10,7 +10,11 @@ from tebench_baselines.parts.layers import safe_divide
 
 
 class Hedging(tebench.Method):
-    """Solves for each pair's recent peak, with each path held near its share of capacity."""
+    """Solves for each pair's recent peak, with each path held near its share of capacity.
+
+    A path's ratio is at most its share of the pair's bottleneck capacities, over `spread`. It uses
+    the candidate paths, where the paper has paths of one and two hops.
+    """
 
     revision = 1
     supports = tebench.Supports(exact_demand=False, history=True, gpu=False)

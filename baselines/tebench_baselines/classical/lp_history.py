@@ -14,7 +14,10 @@ from tebench_baselines.parts.one_split import least_mean_mlu
 
 
 class LpEma(tebench.Method):
-    """Solves for an exponential average of the past matrices."""
+    """Solves for an exponential average of the past matrices.
+
+    A matrix of age a weighs `decay` to the power a.
+    """
 
     revision = 1
     supports = tebench.Supports(exact_demand=False, history=True, gpu=False)
@@ -33,7 +36,11 @@ class LpEma(tebench.Method):
 
 
 class LpWindow(tebench.Method):
-    """The one split with the least weighted mean MLU over the past matrices."""
+    """The one split with the least weighted mean MLU over the past matrices.
+
+    Each matrix is scaled to the same total, and one of age a weighs `decay` to the power a. It is
+    one LP up to 10,000 paths, and a smoothed descent above that.
+    """
 
     revision = 1
     supports = tebench.Supports(exact_demand=False, history=True, gpu=False)

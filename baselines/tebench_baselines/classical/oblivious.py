@@ -84,7 +84,11 @@ class RatioProgram:
 
 
 class Oblivious(tebench.Method):
-    """The one split with the least worst-case normalized MLU over all demands."""
+    """The one split with the least worst-case normalized MLU over all demands.
+
+    Both the routing and the optimum use the candidate paths. It refuses a network whose LP could
+    pass 60,000 rows, which is about 30 nodes.
+    """
 
     revision = 1
     supports = tebench.Supports(changing_graphs=False, gpu=False)
@@ -117,7 +121,11 @@ class Oblivious(tebench.Method):
 
 
 class Cope(Oblivious):
-    """The least worst MLU over the training matrices, near the oblivious ratio on all others."""
+    """The least worst MLU over the training matrices, near the oblivious ratio on all others.
+
+    It keeps within `envelope` times that ratio, and is fitted once, on all of training. It has the
+    size limit of `oblivious`.
+    """
 
     revision = 1
     supports = tebench.Supports(changing_graphs=False, exact_demand=False, gpu=False)

@@ -14,7 +14,12 @@ from tebench_baselines.parts.layers import safe_divide
 
 
 class Pop(tebench.Method):
-    """Deals the demands at random to copies of the network, solves each, and adds the flows."""
+    """Deals the demands at random to copies of the network, solves each, and adds the flows.
+
+    It first halves the largest demands until there is a share of `extra_pieces` more. The copies
+    are solved one after another by the certified solver, whose time does not shrink with the
+    demands, so POP saves no time here.
+    """
 
     revision = 1
     supports = tebench.Supports(objectives=("mlu", "flow"), gpu=False)

@@ -25,7 +25,12 @@ def _hops(paths: Paths, device: torch.device) -> Hops:
 
 
 class Ssdo(tebench.Method):
-    """Sequential source-destination optimisation: a search with no solver."""
+    """Sequential source-destination optimisation: a search with no solver.
+
+    It starts from the direct link, or else an even split. Each round re-balances the pairs that
+    cross a busiest link, by bisection. Unlike in the paper, `least_gain` is relative, and a round
+    that raises the MLU is undone, because in a WAN a pair's paths are not disjoint.
+    """
 
     revision = 1
     supports = tebench.Supports(gpu=False)

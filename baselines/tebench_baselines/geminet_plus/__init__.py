@@ -29,7 +29,27 @@ NEAR = 0.01
 
 
 class GeminetPlus(PriceIteration):
-    """A pretrained price update that routes any network, and proves how near optimal it is."""
+    """A pretrained price update that routes any network, and proves how near optimal it is.
+
+    Every link runs the same small recurrent cell on 12 features that are free of scale. The cell
+    keeps a state of 12 numbers, and learns both a bounded direction and a step size. It also marks
+    the prices that matter, from which tebench proves a bound. With `warm_start`, it starts from
+    half of the previous snapshot's prices. With `pretrained=false`, it starts from random weights.
+
+    Under a predictor, for the MLU, it makes its own forecast from each pair's last 12 demands and a
+    summary of the other pairs. The forecaster gives a weighted mean with a safety margin, a
+    deviation by which uncertain links count as busier, and the pair's own softmin temperature.
+    `hedges=N` routes N forecasts at once, which the shipped weights were not trained for. For total
+    flow it routes the predictor's forecast.
+
+    Training also fills a `memory` of this network's pairs and paths. On any other graph the memory
+    is passed over, so a saved model still transfers.
+
+    On a network of over 500,000 paths, with 2,000 or more on the mean link, `sampling` iterates on
+    about one pair in 16. At rounds 4, 12 and 22, and then every 11, a whole pass corrects the
+    sample. If the sample proves too far off, the method starts again with whole passes alone, which
+    costs up to half as much again.
+    """
 
     revision = 2
     supports = tebench.Supports(

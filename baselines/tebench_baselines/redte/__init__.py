@@ -20,7 +20,24 @@ BUFFER_RATIOS = 40_000_000
 
 
 class RedTE(tebench.Method):
-    """An actor at each node acts on local state; trained by MADDPG with a global critic."""
+    """An actor at each node acts on local state; trained by MADDPG with a global critic.
+
+    An actor sees its own demands and its links' utilisation and capacity, and sets its pairs'
+    splits for the next step. The reward is minus the MLU, and minus the rule entries that the
+    busiest node rewrites. RedTE is the least stable method here, and early in training it is often
+    worse than an even split.
+
+    It differs from the paper in these ways:
+
+    - There is one critic for all actors, since they share the reward. It reads actions as flows,
+      learns at 0.003 in place of 0.001, and trains alone for the first 200 steps.
+    - The reward's MLU is relative to the even split's. The discount is low, because an action
+      barely affects the next reward. Exploration is Gaussian noise on the logits, and large logits
+      are penalised.
+    - A failed link shows as 10 times the typical MLU, where the paper has about 1000%.
+    - Training replays the windows of the trace in random order. At test time the control loop runs
+      over the window from an even split, so that each snapshot is scored on its own.
+    """
 
     revision = 1
     supports = tebench.Supports(

@@ -20,7 +20,25 @@ HOPS_A_STEP = 250_000
 
 
 class Sate(GaussianPolicy):
-    """Three attention GNNs, trained by policy gradient."""
+    """Three attention GNNs, trained by policy gradient.
+
+    The `GATConv` stages run over the topology, from links to paths, and from pairs to paths. An MLP
+    gives each path's logit, and a layer mixes the K logits of a pair. `propagation=edges` runs the
+    plain form, which at the default options gives the same values.
+
+    On a full mesh with equal capacities, such as MetaWEB-PoD, SaTE can tell paths apart only by
+    their length, so it first learns to send everything directly. The mixing layer lets it leave
+    that plateau, and with `mixes_paths=false` it may stay there.
+
+    It differs from the paper in these ways:
+
+    - It is trained by policy gradient with TEAL's advantage, as the Geminet paper treats it, and
+      never on the LP's solutions.
+    - The edge feature from a link to a path is the logarithm of the link's capacity. The mixing
+      layer starts as the identity.
+    - A path starts from its relative length, and pairs with no demand are not pruned.
+    - The first two stages are kept while the topology stands still, as HARP's encoder is.
+    """
 
     revision = 1
     supports = tebench.Supports(any_units=True, objectives=("mlu", "flow"))

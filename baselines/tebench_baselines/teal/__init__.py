@@ -24,7 +24,30 @@ def degree_scales(paths: Paths, device: torch.device) -> tuple[Tensor, Tensor]:
 
 
 class Teal(GaussianPolicy):
-    """FlowGNN over links and paths, trained by multi-agent policy gradient."""
+    """FlowGNN over links and paths, trained by multi-agent policy gradient.
+
+    FlowGNN passes messages between links and paths, and mixes each pair's paths after every layer.
+    A shared linear policy gives each pair K Gaussian means. A pair's advantage is how the busiest
+    link would change if that pair alone had acted otherwise; `training=direct` descends on the MLU
+    instead. For total flow, TEAL's own objective, ADMM refines the answer.
+
+    `propagation=edges` runs a plain PyTorch Geometric form that reads beside the paper. The default
+    computes the same values from the path tree, which lets TEAL fit KDL.
+
+    It differs from the paper in these ways:
+
+    - For the MLU, splits are a softmax and there is no ADMM, as in the authors' code.
+    - In ADMM, the objective weighs `admm_pull` mean demands, which frees it of units. The advantage
+      for total flow is the first-order change in tebench's measure of delivered flow.
+    - The advantage is relative to the MLU, and watches a softmax over the busiest links. With
+      `sharpness=0` it watches the single busiest.
+    - The other actions are drawn from the policy, and exploration is narrow. Both did better on
+      validation than the authors' `counterfactual=uniform` and `sigma=1`.
+    - For the MLU, each pair's logits are centred and large ones are penalised. Left free, they
+      drift past the clamp and learning stops.
+    - Links start from the logarithm of capacity, and the policy's weights start at a tenth of their
+      usual size.
+    """
 
     revision = 1
     supports = tebench.Supports(any_units=True, objectives=("mlu", "flow"))
