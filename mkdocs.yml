@@ -31,8 +31,8 @@ nav:
       - own-network.md
   - Reference:
       - commands.md
-      - api.md
-      - baselines.md
+      - Python API: api.md
+      - The built-in methods: baselines.md
       - formats.md
       - files.md
       - CHANGELOG.md

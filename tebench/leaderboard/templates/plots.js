@@ -49,7 +49,7 @@ function horizontalAxis(svg, scale, title) {
 function verticalAxis(svg, scale) {
   for (const [y, text] of scale.ticks) {
     add(svg, "line", { x1: 56, x2: RIGHT, y1: y, y2: y, stroke: "#ddd" });
-    add(svg, "text", { x: 50, y: y + 4, "text-anchor": "end" }, text);
+    add(svg, "text", { x: 44, y: y + 4, "text-anchor": "end" }, text);
   }
 }
 
