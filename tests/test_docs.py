@@ -99,7 +99,7 @@ def test_every_command_in_the_manual_has_valid_options_and_methods():
     lines = re.findall(r"^ *tebench ([a-z]+\b(?:[^.\n]|\.\S)*)$", text, re.MULTILINE)
     lines = [line for line in lines if " --" in line]
     lines += re.findall(r"`tebench ([a-z]+ [^`]*--topo [^`]*)`", text)
-    assert len(lines) > 20
+    assert len(lines) > 30
     for line in lines:
         name, *arguments = shlex.split(line, comments=True)
         commands[name].make_context(name, arguments)
