@@ -181,7 +181,7 @@ class Bench:
         here = self.profiler({}).environment.machine
         everyone, with_costs = (
             build_board(
-                runs, here, profiles=profiles, renames=untuned, unselected=self._published.values()
+                runs, here, profiles=profiles, renames=untuned, known=self._published.values()
             )
             for runs in (own + rivals, own + costed)
         )

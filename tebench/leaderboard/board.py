@@ -130,11 +130,11 @@ def build_board(
     renames: Sequence[str] = (),
     all_settings: bool = False,
     with_references: bool = True,
-    unselected: Iterable[Record] = (),
+    known: Iterable[Record] = (),
 ) -> Board:
     """``hardware`` picks whose costs to show, and ``ranked`` is what suites have declared.
 
-    The ``unselected`` records only tell which methods have been revised.
+    The ``known`` records get no rows, and only tell which methods have been revised.
     """
     records = chosen_runs(records, all_settings)
     machines = Machines(records, profiles, hardware)
@@ -155,7 +155,7 @@ def build_board(
     tables = [
         table_of(group, key[-1], methods[key[0]], machines, target) for key, group in groups.items()
     ]
-    _mark_outdated(tables, [*records, *unselected])
+    _mark_outdated(tables, [*records, *known])
     tables = sorted(_as_asked(tables, renames, with_references), key=_place)
     if scenario not in (scenarios := sorted({table.scenario for table in tables})):
         raise unknown_name("scenario in these records", scenario, scenarios)
