@@ -11,7 +11,7 @@ PARTS ?= tests profiles memory
 OUT ?= $(if $(filter cpu,$(DEVICE)),runs/rehearsal,leaderboard/records/profiles)
 HAS_OWN_VENV := $(and $(filter file,$(origin PYTHON)),$(wildcard $(VENV)/installed))
 
-.PHONY: run test lint manual site reference lowest leaderboard gpu
+.PHONY: run test lint manual site reference lowest core leaderboard gpu
 
 run: $(VENV)/installed
 	$(BIN)/tebench run --method geminet --topo GEANT-regional
@@ -46,6 +46,13 @@ lowest:
 	venv/bin/tebench --help && venv/bin/tebench run --help && \
 	venv/bin/tebench run --method geminet --topo sndlib/geant && \
 	venv/bin/tebench run --method geminet --topo sndlib/geant
+
+# Each step does only what is missing. The sweep exits with 1, because DOTE does not fit on ASN.
+core: $(VENV)/installed
+	$(BIN)/tebench sweep core --out leaderboard/records --workers 2 || [ $$? = 1 ]
+	$(BIN)/python leaderboard/prune.py
+	$(BIN)/tebench profile leaderboard/records --out leaderboard/records/profiles --memory-limit 18GiB
+	$(MAKE) leaderboard
 
 leaderboard: $(VENV)/installed
 	for suffix in md tex csv html; do \
