@@ -2,10 +2,12 @@
 
 import functools
 import hashlib
+import io
 import itertools
+import lzma
 import math
 import re
-import shutil
+import tarfile
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -155,15 +157,23 @@ def published_or(place: Path) -> Path:
 
 def published_folder() -> Path:
     """Our own records. A wheel holds them packed, for the cache to unpack."""
-    packed = shipped_folder("records.tar.xz")
+    packed = shipped_folder("records.xz")
     if not packed.exists():
         return shipped_folder("records")
     unpacked = cache_folder("published") / hashlib.sha256(packed.read_bytes()).hexdigest()[:16]
     with FileLock(unpacked.with_suffix(".lock")):
         if not unpacked.exists():
-            shutil.unpack_archive(packed, scratch := unpacked.with_suffix(".part"), filter="data")
+            with tarfile.open(fileobj=io.BytesIO(_archive_in(packed))) as archive:
+                archive.extractall(scratch := unpacked.with_suffix(".part"), filter="data")
             scratch.rename(unpacked)
     return unpacked
+
+
+def _archive_in(packed: Path) -> bytes:
+    """leaderboard/pack.py writes two digits as one byte, and starts with those for 00 to 99."""
+    coded = lzma.decompress(packed.read_bytes()).decode("latin-1")
+    digits = {ord(code): f"{pair:02}" for pair, code in enumerate(coded[:100])}
+    return coded[100:].translate(digits).encode("latin-1")
 
 
 @functools.cache
