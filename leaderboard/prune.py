@@ -1,10 +1,10 @@
 """Deletes the published records, trials and profiles that a sweep of `core` has replaced.
 
 A sweep never deletes a score. An outdated run stays here too, until there is one to replace it.
+The script fails if a run is missing or has failed, so that `make core` stops before the tables.
 """
 
-from collections.abc import Iterator
-from copy import copy
+import sys
 from pathlib import Path
 
 from tebench.experiments.sweeps.jobs import searches_of
@@ -12,11 +12,11 @@ from tebench.experiments.sweeps.suite import read_suite
 from tebench.experiments.sweeps.sweep import SETTLED, Sweep
 from tebench.records.profiles import SUFFIX, Profile, Subject
 from tebench.records.record import Heading
-from tebench.records.store import load_records, model_path, save_record
+from tebench.records.store import model_path, save_record
 
 
 def prune(sweep: Sweep) -> None:
-    records, asked = load_records(sweep.folder), dict(_decided(sweep))
+    records, asked = sweep.records, {_training(job.heading): job.heading for job in sweep.decided}
     current = {sweep.path_of(job) for job in sweep.jobs if sweep.record_of(job)}
     filled = {
         _place(run)
@@ -49,13 +49,11 @@ def prune(sweep: Sweep) -> None:
             path.unlink()
 
 
-def _decided(sweep: Sweep) -> Iterator[tuple[tuple[str, bool], Heading]]:
-    """The jobs of each search that has had all of its trials."""
-    alone = copy(sweep)
-    for search in sweep.searches:
-        alone.searches = [search]
-        if not any(job.heading.trial for job in alone.pending):
-            yield from ((_training(job.heading), job.heading) for job in alone.jobs)
+def unfinished(sweep: Sweep) -> list[str]:
+    """The final runs that have no result. That a method does not fit in memory is one."""
+    results = (*SETTLED, "out_of_memory")
+    finals = ((job, status) for job, status in sweep.statuses() if not job.heading.trial)
+    return [f"{job.title}: {status}" for job, status in finals if status not in results]
 
 
 def _training(run: Heading) -> tuple[str, bool]:
@@ -73,4 +71,7 @@ def _search(run: Heading, dataset: str) -> tuple:
 if __name__ == "__main__":
     board = Path(__file__).parent
     searches = searches_of(read_suite(board / "suites/core.toml"), board)
-    prune(Sweep("core", searches, board / "records"))
+    core = Sweep("core", searches, board / "records")
+    prune(core)
+    if left := unfinished(core):
+        sys.exit("\n".join(["These runs have no result. Mend them, and sweep again.", *left]))

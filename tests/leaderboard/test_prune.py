@@ -11,7 +11,7 @@ from tebench.experiments.sweeps.suite import read_suite
 from tebench.experiments.sweeps.sweep import Sweep
 from tebench.records.store import load_records
 
-prune = runpy.run_path(str(ROOT / "leaderboard/prune.py"))["prune"]
+SCRIPT = runpy.run_path(str(ROOT / "leaderboard/prune.py"))
 SLOW, FAST, SLOWER = 1e-6, 1e-2, 1e-7
 METHOD = """\
     revision = {revision}
@@ -20,6 +20,10 @@ METHOD = """\
     def search_space(cls, setup):
         return {{"learning_rate": {rates}}}
 """
+
+
+def sweep():
+    return Sweep("suite", searches_of(read_suite(Path("suite.toml")), Path()), Path("runs"))
 
 
 @pytest.fixture
@@ -32,7 +36,7 @@ def pruned(cli):
         method_file(body, extra=METHOD.format(revision=revision, rates=rates))
         if sweeps:
             cli("sweep", suite)
-        prune(Sweep("suite", searches_of(read_suite(suite), Path()), Path("runs")))
+        SCRIPT["prune"](sweep())
         return sorted(
             (r.revision, r.trial or 0, r.config["learning_rate"], r.tuning and r.tuning.chosen)
             for r in load_records(Path("runs")).values()
@@ -56,3 +60,20 @@ def test_a_run_that_a_new_search_chooses_again_gets_its_place_in_that_search(pru
     first = pruned(1, [SLOW, FAST])
     assert pruned(1, [FAST, SLOWER], sweeps=False) == first
     assert pruned(1, [FAST, SLOWER]) == [(1, 0, FAST, 1), (1, 1, FAST, None), (1, 2, SLOWER, None)]
+
+
+@pytest.mark.parametrize(
+    ("body", "sweeps", "statuses"),
+    [
+        ("return problem.softmax(logits)", True, []),
+        ("raise MemoryError", True, []),
+        ("raise ValueError('broken')", True, ["failed"]),
+        ("return problem.softmax(logits)", False, ["to do"]),
+    ],
+)
+def test_a_missing_or_failed_run_is_unfinished_and_one_that_does_not_fit_is_not(
+    pruned, body, sweeps, statuses
+):
+    Path("runs").mkdir()
+    pruned(1, [SLOW, FAST], sweeps, body)
+    assert [line.rpartition(": ")[2] for line in SCRIPT["unfinished"](sweep())] == statuses

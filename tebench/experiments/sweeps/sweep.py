@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -49,15 +50,17 @@ class Sweep:
         return next(filter(job.is_answered_by, stands), None)
 
     def _stages(self) -> Iterator[tuple[Job, bool]]:
+        return chain.from_iterable(map(self._stages_of, self.searches))
+
+    def _stages_of(self, search: Search) -> Iterator[tuple[Job, bool]]:
         """Each job, and whether it can start. Until a choice is made, the first trial stands in."""
-        for search in self.searches:
-            yield from ((trial, True) for trial in search.trials)
-            chosen = self._best(search.trials)
-            if short := search.short_trials(chosen or 0):
-                yield from ((trial, True) for trial in short)
-                winner = self._best(short)
-                chosen = winner and chosen
-            yield from ((final, chosen is not None) for final in search.finals(chosen or 0))
+        yield from ((trial, True) for trial in search.trials)
+        chosen = self._best(search.trials)
+        if short := search.short_trials(chosen or 0):
+            yield from ((trial, True) for trial in short)
+            winner = self._best(short)
+            chosen = winner and chosen
+        yield from ((final, chosen is not None) for final in search.finals(chosen or 0))
 
     def _best(self, trials: Sequence[Job]) -> int | None:
         """Its place, once all have run. The first wins a tie."""
@@ -67,8 +70,18 @@ class Sweep:
         return min(range(len(losses)), key=losses.__getitem__, default=0)
 
     @property
+    def records(self) -> dict[Path, Record]:
+        return dict(chain.from_iterable(self._stored.values()))
+
+    @property
     def jobs(self) -> list[Job]:
         return _once(job for job, _ in self._stages())
+
+    @property
+    def decided(self) -> list[Job]:
+        """The jobs of each search that has had all of its trials."""
+        stages = (list(self._stages_of(search)) for search in self.searches)
+        return [job for of_one in stages if all(ready for _, ready in of_one) for job, _ in of_one]
 
     @property
     def pending(self) -> list[Job]:
