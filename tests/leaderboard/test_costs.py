@@ -1,7 +1,6 @@
 import csv
 import io
 import math
-from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -145,16 +144,12 @@ def test_a_target_that_no_score_can_be_is_refused(cli, target):
     assert result.code == 2 and "1 or more for the MLU" in result.err
 
 
-def test_the_published_rows_of_three_networks_have_all_three_metrics_and_most_share_a_machine(cli):
+def test_the_published_rows_of_three_networks_have_all_three_metrics_on_one_machine(cli):
     chosen = [f"--dataset={name}" for name in ("Abilene", "KDL", "KDL-hard")]
     shown = cli(
         "leaderboard", ROOT / "leaderboard/records", "--view=costs", "--format=csv", *chosen
     )
     rows = [r for r in csv.DictReader(io.StringIO(shown.out)) if r["steps_to_performance"]]
-    machines = Counter(row["hardware"] for row in rows)
-    assert len(rows) >= 49 and len(machines) <= 2
-    ((usual, _),) = machines.most_common(1)
-    elsewhere = {(row["dataset"], row["predictor"]) for row in rows if row["hardware"] != usual}
-    assert elsewhere <= {("Abilene", "linreg"), ("Abilene+load2", "exact")}
+    assert len(rows) >= 49 and len({row["hardware"] for row in rows}) == 1
     needed = ("score", "peak_memory_bytes", "step_seconds", "time_to_performance")
     assert all(row[column] for row in rows for column in needed)
