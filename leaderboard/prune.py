@@ -74,4 +74,5 @@ if __name__ == "__main__":
     core = Sweep("core", searches, board / "records")
     prune(core)
     if left := unfinished(core):
-        sys.exit("\n".join(["These runs have no result. Mend them, and sweep again.", *left]))
+        fix = "Mend them, then run `tebench sweep core --out leaderboard/records --retry-failed`."
+        sys.exit("\n".join([f"These runs have no result. {fix}", *left]))
