@@ -64,32 +64,21 @@ def place_of(record):
     return task_of(record), record.method, record.seed, record.converge
 
 
-def tasks_listed_under(heading):
-    page = (ROOT / "docs/leaderboard.md").read_text("utf-8")
-    section = page.partition(f"## {heading}\n")[2].partition("\n## ")[0]
-    rows = re.findall(r"^\| `(\w+)`, `(\w+)` \|(.*?)\|", section, re.MULTILINE)
-    return {(name, *row[:2]) for row in rows for name in re.findall(r"[\w+-]+", row[2])}
-
-
-def test_each_record_is_one_run_of_the_suite_and_had_its_treatment(runs):
-    assert set(Counter(map(place_of, runs)).values()) == {1}
+def test_each_run_of_the_suite_has_one_current_record_with_its_treatment(runs):
+    assert Counter(map(place_of, runs)) == Counter(ASKED.keys())
     for run in runs:
-        block = ASKED[place_of(run)]
+        place = place_of(run)
+        assert run.revision == find_method(run.method).revision, place
+        assert {"base", *run.scenarios_asked} == {"base", *ASKED[place].scenarios}, place
         if run.status != "not_applicable":
-            assert treatment_in_record(run) == treatment_in_suite(block, run.dataset), place_of(run)
-            assert set(run.scenarios_asked) <= {"base", *block.scenarios}, place_of(run)
+            assert treatment_in_record(run) == treatment_in_suite(ASKED[place], run.dataset), place
 
 
-def test_the_manual_names_the_suites_tasks_and_those_that_are_not_up_to_date(runs):
-    current = {
-        place_of(run)
-        for run in runs
-        if run.revision == find_method(run.method).revision
-        and set(run.scenarios_asked) >= set(ASKED[place_of(run)].scenarios)
-    }
-    assert tasks_listed_under("How the rows were made") == {task for task, *_ in ASKED}
-    behind = {task for task, *_ in ASKED.keys() - current}
-    assert tasks_listed_under("Rows that are not up to date") == behind
+def test_the_manual_names_the_suites_tasks():
+    page = (ROOT / "docs/leaderboard.md").read_text("utf-8")
+    rows = re.findall(r"^\| `(\w+)`, `(\w+)` \|(.*?)\|", page, re.MULTILINE)
+    listed = {(name, *row[:2]) for row in rows for name in re.findall(r"[\w+-]+", row[2])}
+    assert listed == {task for task, *_ in ASKED}
 
 
 def test_the_ranked_tasks_are_the_suites():
