@@ -144,12 +144,12 @@ def test_a_target_that_no_score_can_be_is_refused(cli, target):
     assert result.code == 2 and "1 or more for the MLU" in result.err
 
 
-def test_the_published_rows_of_three_networks_have_all_three_metrics_on_one_machine(cli):
-    chosen = [f"--dataset={name}" for name in ("Abilene", "KDL", "KDL-hard")]
-    shown = cli(
-        "leaderboard", ROOT / "leaderboard/records", "--view=costs", "--format=csv", *chosen
-    )
-    rows = [r for r in csv.DictReader(io.StringIO(shown.out)) if r["steps_to_performance"]]
-    assert len(rows) >= 49 and len({row["hardware"] for row in rows}) == 1
-    needed = ("score", "peak_memory_bytes", "step_seconds", "time_to_performance")
-    assert all(row[column] for row in rows for column in needed)
+def test_every_published_run_has_all_three_metrics_on_one_machine(cli):
+    shown = cli("leaderboard", ROOT / "leaderboard/records", "--view=costs", "--format=csv")
+    scored = [row for row in csv.DictReader(io.StringIO(shown.out)) if row["score"]]
+    rows = [row for row in scored if row["notes"] != "no run of its own"]
+    assert len(rows) > 400 and len({row["hardware"] for row in rows}) == 1
+    assert all(row["peak_memory_bytes"] and row["inference_seconds"] for row in rows)
+    trained = [row for row in rows if row["steps_to_performance"]]
+    assert len(trained) > 150
+    assert all(row["step_seconds"] and row["time_to_performance"] for row in trained)
