@@ -74,8 +74,12 @@ def verify(
 
 
 def _fault_in_references(record: Record, again: Record) -> Verdict | None:
-    """A reference that has been revised since has other scores, and is passed over."""
+    """References are fitted again, so rounding moves them more than it does a saved model.
+
+    One that has been revised since has other scores, and is passed over.
+    """
     for scenario, beside in record.references.items():
+        tolerance = SEARCH_TOLERANCE if worst_case_factor(scenario) else TOLERANCE
         for name, claimed in beside.items():
             if (again.reference_revisions.get(name) or 1) != (
                 record.reference_revisions.get(name) or 1
@@ -84,24 +88,23 @@ def _fault_in_references(record: Record, again: Record) -> Verdict | None:
             if name not in again.references.get(scenario, {}):
                 return Verdict("unverified", f"{scenario}: the reference {name} cannot be scored")
             found = again.references[scenario][name]
-            if not _references_agree(claimed, found, bool(worst_case_factor(scenario))):
+            if not _distributions_agree(claimed, found, tolerance):
                 means = [f"{scores.mean:.6f}" if scores else "none" for scores in (found, claimed)]
                 detail = f"the reference {name} differs; mean {means[0]}, recorded {means[1]}"
                 return Verdict("differs", f"{scenario}: {detail}")
     return None
 
 
-def _references_agree(
-    claimed: Distribution | None, found: Distribution | None, searched: bool
+def _distributions_agree(
+    claimed: Distribution | None, found: Distribution | None, tolerance: float
 ) -> bool:
-    """References are fitted again, so rounding moves them more than it does a saved model."""
+    """``tolerance`` is the mean's. A percentile is one snapshot's score, which may have tipped."""
     if claimed is None or found is None:
         return claimed is found
-    if searched:
-        return math.isclose(claimed.mean, found.mean, rel_tol=SEARCH_TOLERANCE)
     statistics = [list(dict(scores).values()) for scores in (claimed, found)]
-    return math.isclose(claimed.mean, found.mean, rel_tol=TOLERANCE) and np.allclose(
-        statistics[0], statistics[1], rtol=10 * TOLERANCE
+    return math.isclose(claimed.mean, found.mean, rel_tol=tolerance) and (
+        tolerance == SEARCH_TOLERANCE
+        or np.allclose(statistics[0], statistics[1], rtol=10 * TOLERANCE)
     )
 
 
@@ -110,22 +113,13 @@ def _agree(claimed: ScenarioResult, found: ScenarioResult) -> bool:
     if len(claimed.per_snapshot) != len(found.per_snapshot):
         return False
     if found.worst_case:
-        return math.isclose(
-            claimed.normalized.mean, found.normalized.mean, rel_tol=SEARCH_TOLERANCE
-        )
-    close = np.isclose(claimed.per_snapshot, found.per_snapshot, rtol=TOLERANCE)
-    statistics = [
-        [
-            value
-            for scores in (result.normalized, result.satisfied_demand)
-            for _, value in scores or ()
-        ]
-        for result in (claimed, found)
-    ]
-    means_agree = np.isclose(claimed.normalized.mean, found.normalized.mean, rtol=TOLERANCE / 10)
+        # One search that ends elsewhere can move the mean of so few by more than the tolerance.
+        repeated = np.isclose(claimed.per_snapshot, found.per_snapshot, rtol=10 * TOLERANCE)
+        ends = claimed.per_snapshot if repeated.mean() >= 0.75 else found.per_snapshot
+        mean = float(np.mean(ends))
+        return math.isclose(claimed.normalized.mean, mean, rel_tol=SEARCH_TOLERANCE)
     return bool(
-        means_agree
-        and close.mean() >= 0.98
-        and len(statistics[0]) == len(statistics[1])
-        and np.allclose(statistics[0], statistics[1], rtol=TOLERANCE)
+        np.isclose(claimed.per_snapshot, found.per_snapshot, rtol=TOLERANCE).mean() >= 0.98
+        and _distributions_agree(claimed.normalized, found.normalized, TOLERANCE / 10)
+        and _distributions_agree(claimed.satisfied_demand, found.satisfied_demand, TOLERANCE)
     )

@@ -18,6 +18,32 @@ def test_verify_accepts_a_true_record_and_catches_an_edited_one(cli):
     assert result.code == 1 and "differs" in result.out and "failures:1" in result.out
 
 
+@pytest.mark.parametrize(("factor", "code"), [(1.004, 0), (0.98, 1)])
+def test_verify_lets_the_worst_snapshot_tip_a_little_and_no_further(cli, factor, code):
+    cli("run", "--method", "shortest", "--topo", SMALL)
+    path = next(Path("runs").glob("*.json"))
+    content = json.loads(path.read_text())
+    content["scenarios"]["base"]["normalized_mlu"]["max"] *= factor
+    path.write_text(json.dumps(content))
+    assert cli("leaderboard", "--verify").code == code
+
+
+def test_verify_lets_two_of_eight_searches_for_a_worst_case_end_elsewhere(cli):
+    cli("run", "--method", "shortest", "--topo", SMALL, "--scenario", "worst:2", "--no-references")
+    path = next(Path("runs").glob("*.json"))
+    content = json.loads(path.read_text())
+    worst = content["scenarios"]["worst:2"]
+    found = worst["per_snapshot"]
+
+    def verdict(doubled, error_in_mean=1):
+        worst["per_snapshot"] = [2 * end for end in found[:doubled]] + found[doubled:]
+        worst["normalized_mlu"]["mean"] = error_in_mean * sum(worst["per_snapshot"]) / 8
+        path.write_text(json.dumps(content))
+        return cli("leaderboard", "--verify").code
+
+    assert [verdict(2), verdict(3), verdict(0, error_in_mean=0.8)] == [0, 1, 1]
+
+
 def test_verify_checks_the_references_too(cli):
     cli("run", "--method", "shortest", "--topo", SMALL)
     path = next(Path("runs").glob("*.json"))
