@@ -146,10 +146,10 @@ def test_a_target_that_no_score_can_be_is_refused(cli, target):
 
 def test_every_published_run_has_all_three_metrics_on_one_machine(cli):
     shown = cli("leaderboard", ROOT / "leaderboard/records", "--view=costs", "--format=csv")
-    scored = [row for row in csv.DictReader(io.StringIO(shown.out)) if row["score"]]
-    rows = [row for row in scored if row["notes"] != "no run of its own"]
+    table = list(csv.DictReader(io.StringIO(shown.out)))
+    rows = [row for row in table if row["score"] and row["notes"] != "no run of its own"]
     assert len(rows) > 400 and len({row["hardware"] for row in rows}) == 1
     assert all(row["peak_memory_bytes"] and row["inference_seconds"] for row in rows)
-    trained = [row for row in rows if row["steps_to_performance"]]
-    assert len(trained) > 150
+    trained = [row for row in table if row["steps_to_performance"]]
+    assert len(trained) > 150 and all(row in rows for row in trained)
     assert all(row["step_seconds"] and row["time_to_performance"] for row in trained)
