@@ -79,7 +79,7 @@ def _fault_in_references(record: Record, again: Record) -> Verdict | None:
     One that has been revised since has other scores, and is passed over.
     """
     for scenario, beside in record.references.items():
-        tolerance = SEARCH_TOLERANCE if worst_case_factor(scenario) else TOLERANCE
+        agree = _searches_agree if worst_case_factor(scenario) else _distributions_agree
         for name, claimed in beside.items():
             if (again.reference_revisions.get(name) or 1) != (
                 record.reference_revisions.get(name) or 1
@@ -88,23 +88,26 @@ def _fault_in_references(record: Record, again: Record) -> Verdict | None:
             if name not in again.references.get(scenario, {}):
                 return Verdict("unverified", f"{scenario}: the reference {name} cannot be scored")
             found = again.references[scenario][name]
-            if not _distributions_agree(claimed, found, tolerance):
+            if not (agree(claimed, found) if claimed and found else claimed is found):
                 means = [f"{scores.mean:.6f}" if scores else "none" for scores in (found, claimed)]
                 detail = f"the reference {name} differs; mean {means[0]}, recorded {means[1]}"
                 return Verdict("differs", f"{scenario}: {detail}")
     return None
 
 
+def _searches_agree(claimed: Distribution, found: Distribution) -> bool:
+    return math.isclose(claimed.mean, found.mean, rel_tol=SEARCH_TOLERANCE)
+
+
 def _distributions_agree(
-    claimed: Distribution | None, found: Distribution | None, tolerance: float
+    claimed: Distribution | None, found: Distribution | None, tolerance: float = TOLERANCE
 ) -> bool:
     """``tolerance`` is the mean's. A percentile is one snapshot's score, which may have tipped."""
     if claimed is None or found is None:
         return claimed is found
     statistics = [list(dict(scores).values()) for scores in (claimed, found)]
-    return math.isclose(claimed.mean, found.mean, rel_tol=tolerance) and (
-        tolerance == SEARCH_TOLERANCE
-        or np.allclose(statistics[0], statistics[1], rtol=10 * TOLERANCE)
+    return math.isclose(claimed.mean, found.mean, rel_tol=tolerance) and np.allclose(
+        statistics[0], statistics[1], rtol=10 * TOLERANCE
     )
 
 
@@ -114,12 +117,15 @@ def _agree(claimed: ScenarioResult, found: ScenarioResult) -> bool:
         return False
     if found.worst_case:
         # One search that ends elsewhere can move the mean of so few by more than the tolerance.
+        # That is excused only where it does not flatter the method.
         repeated = np.isclose(claimed.per_snapshot, found.per_snapshot, rtol=10 * TOLERANCE)
-        ends = claimed.per_snapshot if repeated.mean() >= 0.75 else found.per_snapshot
-        mean = float(np.mean(ends))
-        return math.isclose(claimed.normalized.mean, mean, rel_tol=SEARCH_TOLERANCE)
+        worse = np.maximum(claimed.per_snapshot, found.per_snapshot).mean()
+        return _searches_agree(claimed.normalized, found.normalized) or bool(
+            repeated.mean() >= 0.75
+            and math.isclose(claimed.normalized.mean, worse, rel_tol=SEARCH_TOLERANCE)
+        )
     return bool(
         np.isclose(claimed.per_snapshot, found.per_snapshot, rtol=TOLERANCE).mean() >= 0.98
         and _distributions_agree(claimed.normalized, found.normalized, TOLERANCE / 10)
-        and _distributions_agree(claimed.satisfied_demand, found.satisfied_demand, TOLERANCE)
+        and _distributions_agree(claimed.satisfied_demand, found.satisfied_demand)
     )

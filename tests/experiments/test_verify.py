@@ -35,13 +35,14 @@ def test_verify_lets_two_of_eight_searches_for_a_worst_case_end_elsewhere(cli):
     worst = content["scenarios"]["worst:2"]
     found = worst["per_snapshot"]
 
-    def verdict(doubled, error_in_mean=1):
-        worst["per_snapshot"] = [2 * end for end in found[:doubled]] + found[doubled:]
+    def verdict(moved, factor, error_in_mean=1):
+        worst["per_snapshot"] = [factor * end for end in found[:moved]] + found[moved:]
         worst["normalized_mlu"]["mean"] = error_in_mean * sum(worst["per_snapshot"]) / 8
         path.write_text(json.dumps(content))
         return cli("leaderboard", "--verify").code
 
-    assert [verdict(2), verdict(3), verdict(0, error_in_mean=0.8)] == [0, 1, 1]
+    assert [verdict(2, 2), verdict(3, 2), verdict(0, 1, error_in_mean=0.8)] == [0, 1, 1]
+    assert verdict(2, 0.3) == 1, "two searches that flatter the method are not excused"
 
 
 def test_verify_checks_the_references_too(cli):
