@@ -16,6 +16,7 @@ from tebench.records.store import model_path, save_record
 
 
 def prune(sweep: Sweep) -> None:
+    _store_stand_ins_as_trials(sweep)
     records, asked = sweep.records, {_training(job.heading): job.heading for job in sweep.decided}
     current = {sweep.path_of(job) for job in sweep.jobs if sweep.record_of(job)}
     filled = {
@@ -54,6 +55,14 @@ def unfinished(sweep: Sweep) -> list[str]:
     results = (*SETTLED, "out_of_memory")
     finals = ((job, status) for job, status in sweep.statuses() if not job.heading.trial)
     return [f"{job.title}: {status}" for job, status in finals if status not in results]
+
+
+def _store_stand_ins_as_trials(sweep: Sweep) -> None:
+    """A run with a trial's training serves as that trial, and must outlast its own replacement."""
+    for job in sweep.decided:
+        if job.heading.trial and (run := sweep.record_of(job)) and not run.trial:
+            role = job.heading.model_dump(include={"trial", "candidate", "searched", "tuning"})
+            save_record(run.but(**role, model_file=None), sweep.path_of(job))
 
 
 def _training(run: Heading) -> tuple[str, bool]:

@@ -85,7 +85,7 @@ def test_a_choice_carries_to_another_network_only_if_it_wins_there(cli, dataset,
     assert cli("sweep", path := suite(more, dataset=dataset)).code == 0
     trials, (run,) = stored()
     budgets = sorted((trial.dataset, trial.time_budget) for trial in trials)
-    assert budgets == [(dataset, 100)] * 2 + [(SMALL, 500)] * 2
+    assert budgets == [(dataset, 500)] * 2 + [(SMALL, 500)] * 2
     assert (run.tuning.on, run.tuning.chosen, run.time_budget) == (SMALL, chosen, 500)
     assert run.config["learning_rate"] == pytest.approx(1e-7 * 12 * 11 * 1000 ** (chosen - 1))
     assert "0 to do" in cli("sweep", path, "--dry-run").err

@@ -116,10 +116,23 @@ def test_each_tuned_run_follows_its_best_trial_by_validation(records, runs):
         ]
         losses = {trial.trial: trial.validation_loss for trial in trials if task_of(trial) == host}
         assert len(losses) == run.tuning.trials, (run.method, host)
-        short = {trial.trial: trial.validation_loss for trial in trials if trial.task == run.task}
+        local = {trial.trial: trial.validation_loss for trial in trials if trial.task == run.task}
         best = min(losses, key=lambda trial: (losses[trial], trial))
-        carries = short.get(best, 0) < short.get(1, 1)
+        carries = best > 1 and local[best] < local[1]
         assert run.tuning.chosen == (best if carries else 1), (run.method, host)
+
+
+def test_no_tuned_run_is_a_hundredth_behind_its_defaults_on_validation(records, runs):
+    defaults = {
+        (r.task, r.method, r.seed, r.time_budget): r.validation_loss
+        for r in records
+        if r.trial == 1
+    }
+    moved = [run for run in runs if run.tuning and run.tuning.chosen > 1 and run.seed == 0]
+    assert moved
+    for run in moved:
+        loss = defaults[run.task, run.method, run.seed, run.time_budget]
+        assert run.validation_loss <= loss + 0.01 * abs(loss), (run.method, run.dataset)
 
 
 def test_four_in_five_trained_runs_converged(runs):

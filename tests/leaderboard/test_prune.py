@@ -1,6 +1,7 @@
 """leaderboard/prune.py deletes what a sweep has replaced, and nothing else."""
 
 import runpy
+import shutil
 from pathlib import Path
 
 import pytest
@@ -60,6 +61,13 @@ def test_a_run_that_a_new_search_chooses_again_gets_its_place_in_that_search(pru
     first = pruned(1, [SLOW, FAST])
     assert pruned(1, [FAST, SLOWER], sweeps=False) == first
     assert pruned(1, [FAST, SLOWER]) == [(1, 0, FAST, 1), (1, 1, FAST, None), (1, 2, SLOWER, None)]
+
+
+def test_a_replaced_run_that_served_as_a_trial_is_kept_as_that_trial(pruned):
+    assert pruned(1, [SLOWER, SLOW])[0] == (1, 0, SLOW, 2)
+    shutil.rmtree("runs/suite/trials")
+    assert pruned(1, [SLOW, FAST]) == [(1, 0, FAST, 2), (1, 1, SLOW, None), (1, 2, FAST, None)]
+    assert not sweep().pending
 
 
 @pytest.mark.parametrize(

@@ -27,8 +27,6 @@ from tebench.scenarios import EXACT
 from tebench.system.units import parse_bytes
 from tebench.training.optimiser import is_trainable
 
-SHORT_TRIAL_SHARE = 0.2
-
 
 class Size(NamedTuple):
     paths: int
@@ -97,12 +95,13 @@ class Search:
     """``finals`` gives every seed's run with the settings of one of the ``trials``, by its place.
 
     A run that is not searched for has no trials, and its finals are those of place 0. Where the
-    trials are on another network, ``short_trials`` gives two on this one, for a place: the first
-    trial's settings, and that place's.
+    trials are on another network, ``local_trials`` gives two on this one, for a place: the first
+    trial's settings, and that place's. They train in full, since a short run favours the rate
+    that starts best, which need not end best.
     """
 
     trials: Sequence[Job]
-    short_trials: Callable[[int], list[Job]]
+    local_trials: Callable[[int], list[Job]]
     finals: Callable[[int], list[Job]]
     is_ranked: bool
 
@@ -156,14 +155,13 @@ class _Maker:
             return [own.job(seed, tried[place], grid, tuning=tuning) for seed in block.seeds]
 
         @functools.cache
-        def short_trials(place: int) -> list[Job]:
+        def local_trials(place: int) -> list[Job]:
             if not place or host.plain.heading.task == own.plain.heading.task:
                 return []
-            short = own.shortened()
-            return [short.job(block.seeds[0], tried[at], trial=at + 1) for at in (0, place)]
+            return [own.job(block.seeds[0], tried[at], trial=at + 1) for at in (0, place)]
 
         finals(0)  # It checks the seeds.
-        return Search(trials, short_trials, finals, entry in block.ranked)
+        return Search(trials, local_trials, finals, entry in block.ranked)
 
     def _is_tunable(self, run: Run, host: "_Variants") -> bool:
         """Remembered, since many tasks tune on one network, and a model can be slow to build."""
@@ -206,16 +204,6 @@ class _Variants(NamedTuple):
     method: NamedMethod
     defaults: dict[str, Any]
     space: Space
-
-    def shortened(self) -> "_Variants":
-        """An open-ended run gets the method's usual steps, and a share of any time budget."""
-        spec, heading = self.plain.spec, self.plain.heading
-        if not (spec.converge or spec.time_budget):
-            return self
-        budget = {"time_budget": spec.time_budget and SHORT_TRIAL_SHARE * spec.time_budget}
-        steps = min(heading.config["steps"], self.method.options(self.defaults).steps)
-        short = spec.but(settings=spec.settings | {"steps": steps}, **budget)
-        return self._replace(plain=replace(self.plain, spec=short, heading=heading.but(**budget)))
 
     def job(
         self, seed: int, candidate: Candidate | None = None, grid: Space | None = None, **role: Any

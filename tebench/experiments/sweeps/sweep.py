@@ -56,9 +56,9 @@ class Sweep:
         """Each job, and whether it can start. Until a choice is made, the first trial stands in."""
         yield from ((trial, True) for trial in search.trials)
         chosen = self._best(search.trials)
-        if short := search.short_trials(chosen or 0):
-            yield from ((trial, True) for trial in short)
-            winner = self._best(short)
+        if local := search.local_trials(chosen or 0):
+            yield from ((trial, True) for trial in local)
+            winner = self._best(local)
             chosen = winner and chosen
         yield from ((final, chosen is not None) for final in search.finals(chosen or 0))
 
@@ -180,7 +180,7 @@ class Sweep:
         """A final run that repeats its trial's training takes it from the trial's checkpoint."""
         in_use, spent = {job.checkpoint_name for job in self.pending}, set[str]()
         for search in self.searches:
-            trials = [*search.trials, *search.short_trials(self._best(search.trials) or 0)]
+            trials = [*search.trials, *search.local_trials(self._best(search.trials) or 0)]
             kept = spent if all(map(self.record_of, trials)) else in_use
             kept.update(trial.checkpoint_name for trial in trials)
         for name in spent - in_use:
