@@ -18,7 +18,9 @@ from tebench.system.plugins import installed
 
 TOLERANCE = 1e-3
 """Relative. float32 inference differs a little between processors and back ends."""
-SEARCH_TOLERANCE = 0.1
+STATISTICS = dict.fromkeys(Distribution.model_fields, 10 * TOLERANCE) | {"mean": TOLERANCE}
+"""A percentile is one snapshot's score, which may have tipped."""
+SEARCHES = {"mean": 0.1}
 """A search for the worst case turns such differences into other paths, with other ends."""
 
 
@@ -79,7 +81,7 @@ def _fault_in_references(record: Record, again: Record) -> Verdict | None:
     One that has been revised since has other scores, and is passed over.
     """
     for scenario, beside in record.references.items():
-        agree = _searches_agree if worst_case_factor(scenario) else _distributions_agree
+        tolerances = SEARCHES if worst_case_factor(scenario) else STATISTICS
         for name, claimed in beside.items():
             if (again.reference_revisions.get(name) or 1) != (
                 record.reference_revisions.get(name) or 1
@@ -88,26 +90,21 @@ def _fault_in_references(record: Record, again: Record) -> Verdict | None:
             if name not in again.references.get(scenario, {}):
                 return Verdict("unverified", f"{scenario}: the reference {name} cannot be scored")
             found = again.references[scenario][name]
-            if not (agree(claimed, found) if claimed and found else claimed is found):
+            if not _within(tolerances, claimed, found):
                 means = [f"{scores.mean:.6f}" if scores else "none" for scores in (found, claimed)]
                 detail = f"the reference {name} differs; mean {means[0]}, recorded {means[1]}"
                 return Verdict("differs", f"{scenario}: {detail}")
     return None
 
 
-def _searches_agree(claimed: Distribution, found: Distribution) -> bool:
-    return math.isclose(claimed.mean, found.mean, rel_tol=SEARCH_TOLERANCE)
-
-
-def _distributions_agree(
-    claimed: Distribution | None, found: Distribution | None, tolerance: float = TOLERANCE
+def _within(
+    tolerances: dict[str, float], claimed: Distribution | None, found: Distribution | None
 ) -> bool:
-    """``tolerance`` is the mean's. A percentile is one snapshot's score, which may have tipped."""
     if claimed is None or found is None:
         return claimed is found
-    statistics = [list(dict(scores).values()) for scores in (claimed, found)]
-    return math.isclose(claimed.mean, found.mean, rel_tol=tolerance) and np.allclose(
-        statistics[0], statistics[1], rtol=10 * TOLERANCE
+    return all(
+        math.isclose(getattr(claimed, name), getattr(found, name), rel_tol=share, abs_tol=1e-8)
+        for name, share in tolerances.items()
     )
 
 
@@ -120,12 +117,12 @@ def _agree(claimed: ScenarioResult, found: ScenarioResult) -> bool:
         # That is excused only where it does not flatter the method.
         repeated = np.isclose(claimed.per_snapshot, found.per_snapshot, rtol=10 * TOLERANCE)
         worse = np.maximum(claimed.per_snapshot, found.per_snapshot).mean()
-        return _searches_agree(claimed.normalized, found.normalized) or bool(
+        return _within(SEARCHES, claimed.normalized, found.normalized) or bool(
             repeated.mean() >= 0.75
-            and math.isclose(claimed.normalized.mean, worse, rel_tol=SEARCH_TOLERANCE)
+            and math.isclose(claimed.normalized.mean, worse, rel_tol=SEARCHES["mean"])
         )
     return bool(
         np.isclose(claimed.per_snapshot, found.per_snapshot, rtol=TOLERANCE).mean() >= 0.98
-        and _distributions_agree(claimed.normalized, found.normalized, TOLERANCE / 10)
-        and _distributions_agree(claimed.satisfied_demand, found.satisfied_demand)
+        and _within(STATISTICS | {"mean": TOLERANCE / 10}, claimed.normalized, found.normalized)
+        and _within(STATISTICS, claimed.satisfied_demand, found.satisfied_demand)
     )
