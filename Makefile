@@ -1,7 +1,7 @@
-PYTHON ?= python3
+PYTHON ?= python$(shell cat .python-version)
 VENV ?= .venv
 BIN := $(VENV)/bin
-# Another build of torch, as in: make run TORCH=torch==2.9.1 TORCH_INDEX=URL
+# Another build of torch, as in: make run TORCH=torch==2.15.0 TORCH_INDEX=URL
 TORCH ?= $(shell grep '^torch==' requirements.txt)
 TORCH_INDEX ?=
 
@@ -11,7 +11,7 @@ PARTS ?= tests profiles memory
 OUT ?= $(if $(filter cpu,$(DEVICE)),runs/rehearsal,leaderboard/records/profiles)
 HAS_OWN_VENV := $(and $(filter file,$(origin PYTHON)),$(wildcard $(VENV)/installed))
 
-.PHONY: run test lint manual site reference lowest core leaderboard gpu
+.PHONY: run test lint manual site reference core leaderboard gpu
 
 run: $(VENV)/installed
 	$(BIN)/tebench run --method geminet --topo GEANT-regional
@@ -36,16 +36,6 @@ manual: site
 	site=$$(mktemp -d) && trap 'rm -rf "$$site"' EXIT && \
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation --target "$$site" . && \
 	PYTHONPATH="$$site" $(BIN)/pytest -m manual
-
-# With warnings as errors, a cache entry that reads as damaged fails the second run.
-lowest:
-	place=$$(mktemp -d) && trap 'rm -rf "$$place"' EXIT && \
-	$(PYTHON) -m venv "$$place/venv" && \
-	"$$place/venv/bin/pip" install --quiet . $$($(PYTHON) tests/lowest_versions.py) && \
-	cd "$$place" && export TEBENCH_CACHE="$$place/cache" PYTHONWARNINGS="error:The cache" && \
-	venv/bin/tebench --help && venv/bin/tebench run --help && \
-	venv/bin/tebench run --method geminet --topo sndlib/geant && \
-	venv/bin/tebench run --method geminet --topo sndlib/geant
 
 # Each step does only what is missing. The sweep exits with 1, because DOTE does not fit on ASN.
 core: $(VENV)/installed

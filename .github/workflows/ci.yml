@@ -12,7 +12,7 @@ jobs:
   check:
     runs-on: ubuntu-latest
     # .ci/run installs the browser and LaTeX only as root.
-    container: python:3.11
+    container: python:3.14
     timeout-minutes: 45
     steps:
       - uses: actions/checkout@v4

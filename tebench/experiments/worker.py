@@ -12,7 +12,6 @@ import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import Generic, TypeVar
 
 import psutil
 import torch
@@ -25,14 +24,13 @@ from tebench.system.interrupts import GRACE_SECONDS
 from tebench.system.storage import write_atomically
 from tebench.system.units import format_bytes, parse_bytes
 
-Outcome = TypeVar("Outcome")
 POLL_SECONDS = 0.05
 OUTCOME = "outcome.pickle"
 PRELOADED = ["tebench.running.runner", "torch._dynamo", "torch_geometric.nn"]
 """Imported once in a fork server, so that each run's process starts in milliseconds."""
 
 
-class Worker(Generic[Outcome]):
+class Worker[Outcome]:
     """Starts ``work``. Its outcome travels by value, so that workers need no shared disk.
 
     ``ended`` makes the outcome of work that did not return, from a status and a reason.
@@ -128,7 +126,7 @@ def stop(workers: Iterable[Worker]) -> None:
         worker.end_by(deadline)
 
 
-def _work(
+def _work[Outcome](
     work: Callable[[], Outcome],
     ended: Callable[[Status, str], Outcome],
     folder: Path,

@@ -178,8 +178,8 @@ class _BottleneckSum(torch.autograd.Function):
     @once_differentiable
     def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
         operations, network = context.setting
-        task = (len(network.weights), *context.saved_tensors, gradient.double())
-        by_row = _run_bottlenecks(bottlenecks.totals_gradient, operations, network, *task)
+        size, tensors = len(network.weights), (*context.saved_tensors, gradient.double())
+        by_row = _run_bottlenecks(bottlenecks.totals_gradient, operations, network, size, *tensors)
         return None, by_row.sum(dim=0), None, None, None
 
 

@@ -105,7 +105,7 @@ def _chains(
 def _on_device(matrix: scipy.sparse.csr_array, ones: Tensor) -> Tensor:
     start, columns = (torch.from_numpy(a).to(ones.device) for a in (matrix.indptr, matrix.indices))
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sparse CSR tensor support is in beta")
+        warnings.filterwarnings("ignore", "Sparse (CSR tensor support is in beta|invariant checks)")
         shape = tuple(map(int, matrix.shape))
         return torch.sparse_csr_tensor(
             start, columns, ones[: matrix.nnz], shape, device=ones.device, check_invariants=False

@@ -36,7 +36,8 @@ def _draw_task(timed: Axes, stepped: Axes, task: Table) -> dict[str, Any]:
     rows, lines = list(filter(_is_trained, task.rows)), {}
     for row in rows:
         variant = [other for other in rows if other.method == row.method].index(row)
-        style = line_style(row.method, variant) | {"markevery": [-1]}
+        style = line_style(row.method, variant)
+        style["markevery"] = [-1]
         for run in row.costs.trained:
             scores = [score for _, score in run.curve]
             for axes, places in ((timed, row.costs.clock_of(run)), (stepped, run.curve_steps)):

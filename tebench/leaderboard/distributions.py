@@ -56,7 +56,9 @@ def cumulative(row: Row) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _draw_distribution(axes: Axes, row: Row, variant: int) -> Any:
-    style = line_style(row.method, variant) | ({"ls": ":"} if row.is_reference else {})
+    style = line_style(row.method, variant)
+    if row.is_reference:
+        style["ls"] = ":"
     steps = "default" if row.per_snapshot is None else "steps-post"
     return axes.plot(*cumulative(row), drawstyle=steps, markevery=0.25, **style)[0]
 

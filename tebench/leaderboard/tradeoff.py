@@ -106,7 +106,8 @@ def draw_tradeoff(drawing: Figure, found: Tradeoff) -> None:
     for name, *place in found.points:
         style = line_style(name.method)
         fill = "white" if name.details else style["color"]
-        axes.plot(*place, **style | {"ms": style["ms"] + 2.5, "mfc": fill})
+        style.update(ms=style["ms"] + 2.5, mfc=fill)
+        axes.plot(*place, **style)
     _, seconds, excesses = zip(*found.points, strict=True)
     axes.set(xlim=_decades(seconds), ylim=(min(excesses) / 2.5, max(excesses) * 2.5))
     ticks_that_fit = 1 + int(axes.bbox.width / drawing.dpi / TIME_TICK_INCHES)

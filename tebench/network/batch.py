@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -11,8 +11,6 @@ from torch import Tensor
 
 from tebench.network.operations import Operations, expect_shape
 from tebench.network.paths import Paths
-
-Derived = TypeVar("Derived")
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +105,7 @@ class PathBatch:
         history = None if self.history is None else self.history.index_select(2, pairs) * weights
         return replace(self, _operations=operations, demand=demand, history=history)
 
-    def derived(self, build: Callable[[Paths, torch.device], Derived]) -> Derived:
+    def derived[Derived](self, build: Callable[[Paths, torch.device], Derived]) -> Derived:
         """``build(paths, device)``, computed once for each network and kept under ``build``."""
         kept: dict[Any, Any] = self._operations.derived
         if build not in kept:

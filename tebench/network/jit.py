@@ -2,16 +2,14 @@
 
 import os
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 from numba import config, njit
 
 from tebench.system.storage import cache_folder
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 
-
-def kernel(function: Function) -> Function:
+def kernel[Function: Callable[..., Any]](function: Function) -> Function:
     """Compile a function that is cached on disk and may run on several threads at once."""
     compiled = njit(cache=True, nogil=True, error_model="numpy")
     try:
@@ -21,7 +19,7 @@ def kernel(function: Function) -> Function:
         return cast(Function, compiled(function))
 
 
-def borrowing(function: Function, inline: bool = False) -> Function:
+def borrowing[Function: Callable[..., Any]](function: Function, inline: bool = False) -> Function:
     """Compile an inner-loop helper that allocates nothing and returns no array.
 
     It skips reference counting, which would otherwise cost two atomic operations for every
@@ -36,6 +34,6 @@ def borrowing(function: Function, inline: bool = False) -> Function:
     return cast(Function, njit(**options)(function))
 
 
-def inlined(function: Function) -> Function:
+def inlined[Function: Callable[..., Any]](function: Function) -> Function:
     """`borrowing`, and always inlined, so that constant arguments unroll its loops."""
     return borrowing(function, inline=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from tebench.optimum import smoothed
 from tebench.optimum.all_paths import AllPaths
-from tebench.optimum.decomposition import TARGET_GAP, Decomposition, Found, LeastMlu, MostFlow
+from tebench.optimum.decomposition import TARGET_GAP, Decomposition, LeastMlu, MostFlow
 from tebench.optimum.limited import Limited
 from tebench.optimum.pricing import FlowSolution, Instance, Solution
 from tebench.optimum.whole_lp import solve_whole, solve_whole_flow, variable_count
@@ -48,7 +48,7 @@ def bound_over_all_paths(instance: Instance, prices: np.ndarray | None, mlu: flo
     return max(bound, work.proof)
 
 
-def _solved(
+def _solved[Found: (Solution, FlowSolution)](
     work: Decomposition[Found],
     whole: Callable[[Instance], Found],
     soften: Callable[[Instance, Found], Found],

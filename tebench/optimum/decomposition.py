@@ -1,7 +1,7 @@
 """Dantzig-Wolfe decomposition by groups of destinations, for either objective."""
 
 from abc import ABC, abstractmethod
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from tebench.optimum.pricing import UNSENT_PRICE, FlowSolution, Instance, Soluti
 TARGET_GAP = 1e-8
 SMOOTHING = 0.7
 TIE_BREAK = 1e-9
-Found = TypeVar("Found", Solution, FlowSolution)
 
 
 class Columns(NamedTuple):
@@ -22,7 +21,7 @@ class Columns(NamedTuple):
     proof: float
 
 
-class Decomposition(ABC, Generic[Found]):
+class Decomposition[Found: (Solution, FlowSolution)](ABC):
     """Mixes cheapest-path routings until their value meets the bound that the prices prove."""
 
     unsent_price, sign = np.inf, 1

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
@@ -24,7 +24,6 @@ Status = Literal[
     "ok", "failed", "diverged", "interrupted", "out_of_memory", "timeout", "not_applicable"
 ]
 Target = Annotated[str, Field(pattern=r"^\d+(\.\d+)?(e[-+]\d+)?$")]
-Stored = TypeVar("Stored", bound=BaseModel)
 DEMAND_BLIND = "fixed"
 NEARLY_SOLVED = 0.01
 QUANTILES = 21
@@ -307,7 +306,9 @@ class Record(Heading):
         return self.but(curve_steps=steps).with_targets(list(map(float, self.time_to_performance)))
 
 
-def read_versioned(kind: type[Stored], path: Path, what: str, field: str, newest: int) -> Stored:
+def read_versioned[Stored: BaseModel](
+    kind: type[Stored], path: Path, what: str, field: str, newest: int
+) -> Stored:
     content = parse_json(path, read_bytes(path))
     version = content.get(field) if isinstance(content, dict) else None
     if not isinstance(version, int) or version < 1:

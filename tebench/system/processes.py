@@ -8,15 +8,13 @@ import pickle
 import subprocess
 import sys
 from collections.abc import Callable
-from typing import TypeVar
 
 import cloudpickle
 
-Result = TypeVar("Result")
 PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as m; m.serve()"
 
 
-def call_apart(function: Callable[..., Result], *arguments: object) -> Result | None:
+def call_apart[Result](function: Callable[..., Result], *arguments: object) -> Result | None:
     """None if the call cannot be sent there, or does not return."""
     try:
         call = cloudpickle.dumps((function, arguments))

@@ -3,13 +3,11 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Protocol, TypeVar
+from typing import Protocol
 
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from tebench.system.terminal import PlainConsole
-
-Item = TypeVar("Item")
 
 console = PlainConsole(stderr=True)
 _shown: ContextVar[bool] = ContextVar("progress_shown", default=False)
@@ -53,7 +51,7 @@ def progress_bar(title: str) -> Iterator[Update]:
         bar.update(task, completed=1.0)
 
 
-def tracked(items: Sequence[Item], title: str) -> Iterator[Item]:
+def tracked[Item](items: Sequence[Item], title: str) -> Iterator[Item]:
     with progress_bar(title) as update:
         for done, item in enumerate(items):
             update(done / len(items))

@@ -4,14 +4,12 @@ import functools
 import inspect
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic.fields import FieldInfo
 
 from tebench.errors import TebenchError, describe_invalid, unknown_name
-
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True)
@@ -65,7 +63,7 @@ def pairs(given: Any, usage: str) -> Iterator[tuple[str, str]]:
         yield key, value
 
 
-def keywords_of(*specs: type[Spec]) -> Callable[[Function], Function]:
+def keywords_of[Function: Callable[..., Any]](*specs: type[Spec]) -> Callable[[Function], Function]:
     """Show the specs' fields in place of a function's ``**keywords``, for `help` and editors."""
 
     def show(function: Any) -> Any:

@@ -8,12 +8,9 @@ import functools
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
 
 from tebench.system import cgroups
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 _quota = functools.cache(cgroups.cpu_limit)
 
 
@@ -32,13 +29,17 @@ def _pool(process_id: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(thread_count(), thread_name_prefix="tebench")
 
 
-def parallel_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+def parallel_map[Item, Result](
+    work: Callable[[Item], Result], items: Sequence[Item]
+) -> list[Result]:
     if len(items) <= 1:
         return [work(item) for item in items]
     return list(_pool(os.getpid()).map(work, items))
 
 
-def prefetched(load: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+def prefetched[Item, Result](
+    load: Callable[[Item], Result], items: Sequence[Item]
+) -> Iterator[Result]:
     """``map(load, items)``, with a spare core loading one ahead. Not for work on a clock."""
     if thread_count() == 1 or len(items) <= 1:
         yield from map(load, items)

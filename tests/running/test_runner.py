@@ -122,9 +122,10 @@ def test_a_time_budget_replaces_the_default_steps():
 
 
 def test_units_change_no_result():
+    """After more steps every check scores 1, and rounding would choose the weights to keep."""
     in_bits = tebench.load_dataset(ring_graph(scale=1e9), ring_traffic() * 1e9)
     scores = [
-        tebench.run("geminet", data, steps=10).scenarios["base"].per_snapshot
+        tebench.run("geminet", data, steps=3).scenarios["base"].per_snapshot
         for data in (RING, in_bits)
     ]
     assert scores[0] == pytest.approx(scores[1], rel=1e-4)

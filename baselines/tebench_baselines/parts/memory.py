@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -10,11 +10,10 @@ from torch.utils.checkpoint import checkpoint
 
 from tebench import Paths, Problem
 
-Result = TypeVar("Result")
 SMALL_WIDTH = 16
 
 
-def recomputed(work: Callable[..., Result], asked: bool) -> Callable[..., Result]:
+def recomputed[Result](work: Callable[..., Result], asked: bool) -> Callable[..., Result]:
     """If ``asked``, ``work`` keeps no activations, and runs again in the backward pass."""
     if not asked or not torch.is_grad_enabled():
         return work
