@@ -53,6 +53,10 @@ def short_collections():
     gc.freeze()
 
 
+def pytest_sessionfinish():
+    gc.unfreeze()  # Or Triton would print each of its objects as a leak.
+
+
 @pytest.fixture
 def interruptible():
     """A shell starts background jobs with SIGINT ignored."""

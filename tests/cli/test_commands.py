@@ -21,6 +21,13 @@ def test_help_imports_no_torch(arguments):
     )
 
 
+def test_a_run_prints_nothing_of_its_libraries_own():
+    run = ["run", "--method=harp", "--topo=topozoo/Abilene", "--steps=1", "--no-references"]
+    result = subprocess.run([sys.executable, "-m", "tebench", *run], capture_output=True, text=True)
+    assert result.returncode == 0 and "Normalized MLU" in result.stdout
+    assert "torch.jit" not in result.stderr and "leaked" not in result.stderr
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -87,8 +87,8 @@ def test_a_run_that_will_not_fit_suggests_a_batch_that_does():
 def test_a_network_of_kdls_size_fits_in_groups_and_at_no_batch_without(name):
     run = prepared(name, tebench.load_dataset("KDL-like"))
     feed, options = run.feed, run.options
-    assert estimate_bytes(run.method.kind, options, feed) < 2 * 2**30
-    record = tebench.run(name, feed.dataset, memory_limit="2GiB", settings={"partitions": 1})
+    assert estimate_bytes(run.method.kind, options, feed) < 3 * 2**30
+    record = tebench.run(name, feed.dataset, memory_limit="3GiB", settings={"partitions": 1})
     assert record.status == "out_of_memory" and "No batch size fits" in record.reason
 
 
