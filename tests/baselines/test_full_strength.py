@@ -10,6 +10,7 @@ import tebench
 from helpers import SMALL, built, incidence, ring_dataset, ring_graph, ring_traffic
 from tebench.kernels.numba_backend import NumbaOperations
 from tebench.methods.registry import find_method
+from tebench.methods.schedules import schedule_for
 from tebench.scenarios.catalogue import apply_scenario
 from tebench.training.guard import _probe
 from tebench_baselines.parts import graphs
@@ -179,3 +180,17 @@ def test_dote_has_its_authors_rate_except_in_a_short_run_on_a_large_network():
         return find_method("dote").kind.search_space(setup)["learning_rate"][0]
 
     assert (rate(100_000, False), rate(100_000, True), rate(1_000, False)) == (0.01, 0.001, 0.001)
+
+
+@pytest.mark.parametrize("path_count", [1_000, 100_000, 2_000_000])
+def test_no_plateau_can_pass_while_only_redtes_critic_learns(path_count):
+    kind = find_method("redte").kind
+    setup = tebench.Setup(SimpleNamespace(path_count=path_count))
+    options = kind.Options(**kind.defaults(setup))
+    schedule = schedule_for(dict(options), (), None, converge=True, usual_steps=options.steps)
+    for step in range(2 * options.critic_head_start):
+        schedule.observe(step, 0, score=1.5)
+    assert schedule.plateaus == 0
+    assert all(
+        first == getattr(options, key) for key, (first, _) in kind.search_space(setup).items()
+    )

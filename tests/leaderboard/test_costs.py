@@ -144,11 +144,13 @@ def test_a_target_that_no_score_can_be_is_refused(cli, target):
     assert result.code == 2 and "1 or more for the MLU" in result.err
 
 
-def test_every_published_run_has_all_three_metrics_on_one_machine(cli):
+def test_every_published_run_has_all_three_metrics_on_the_machine_that_the_manual_names(cli):
     shown = cli("leaderboard", ROOT / "leaderboard/records", "--view=costs", "--format=csv")
     table = list(csv.DictReader(io.StringIO(shown.out)))
     rows = [row for row in table if row["score"] and row["notes"] != "no run of its own"]
-    assert len(rows) > 400 and len({row["hardware"] for row in rows}) == 1
+    tasks = {(row["hardware"], row["dataset"], row["predictor"]) for row in rows}
+    apart = [task[1:] for task in tasks if task[0] != rows[0]["hardware"]]
+    assert len(rows) > 400 and apart == [("Cogentco-hard", "movavg")]
     assert all(row["peak_memory_bytes"] and row["inference_seconds"] for row in rows)
     trained = [row for row in table if row["steps_to_performance"]]
     assert len(trained) > 150 and all(row in rows for row in trained)

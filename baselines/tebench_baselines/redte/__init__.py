@@ -17,6 +17,12 @@ from tebench_baselines.redte.replay import ReplayBuffer, Transitions
 
 ENTRIES_A_DESTINATION = 100
 BUFFER_RATIOS = 40_000_000
+ON_LARGE_NETWORKS = {
+    "steps": 1500,  # The usual few hundred would nearly all go to the critic's head start.
+    "minibatch": 32,
+    "learning_rate": 1e-3,
+    "critic_learning_rate": 2e-5,  # Its first layer has an input for every path.
+}
 
 
 class RedTE(tebench.Method):
@@ -31,6 +37,8 @@ class RedTE(tebench.Method):
 
     - There is one critic for all actors, since they share the reward. It reads actions as flows,
       learns at 0.003 in place of 0.001, and trains alone for the first 200 steps.
+    - With over 50,000 paths, the critic learns at 0.00002 and the actors at 0.001, from
+      minibatches of 32. At the usual rates they stay near an even split there.
     - The reward's MLU is relative to the even split's. The discount is low, because an action
       barely affects the next reward. Exploration is Gaussian noise on the logits, and large logits
       are penalised.
@@ -78,14 +86,17 @@ class RedTE(tebench.Method):
     def defaults(cls, setup: Setup) -> dict[str, Any]:
         """A transition holds every path's ratio, so a larger network gets a shorter buffer."""
         affordable = max(1000, BUFFER_RATIOS // setup.paths.path_count)
-        return {**super().defaults(setup), "buffer_size": min(50_000, affordable)}
+        by_size = super().defaults(setup)
+        own = ON_LARGE_NETWORKS if by_size else {}
+        return by_size | own | {"buffer_size": min(50_000, affordable)}
 
     @classmethod
     def search_space(cls, setup: Setup) -> dict[str, list[Any]]:
+        is_large = bool(super().defaults(setup))
         return {
-            "learning_rate": [1e-4, 1e-3],
+            "learning_rate": [1e-3, 1e-4] if is_large else [1e-4, 1e-3],
             "exploration": [1.0, 2.0],
-            "critic_learning_rate": [3e-3, 1e-3],
+            "critic_learning_rate": [2e-5, 1e-4] if is_large else [3e-3, 1e-3],
         }
 
     def prepare(self, training: Iterable[Problem]) -> None:
