@@ -20,6 +20,8 @@ TOLERANCE = 1e-3
 """Relative. float32 inference differs a little between processors and back ends."""
 STATISTICS = dict.fromkeys(Distribution.model_fields, 10 * TOLERANCE) | {"mean": TOLERANCE}
 """A percentile is one snapshot's score, which may have tipped."""
+REFITTED = STATISTICS | {"mean": 5e-3}
+"""A reference is fitted again, and its fit is only proven to be this near the best."""
 SEARCHES = {"mean": 0.1}
 """A search for the worst case turns such differences into other paths, with other ends."""
 
@@ -76,12 +78,9 @@ def verify(
 
 
 def _fault_in_references(record: Record, again: Record) -> Verdict | None:
-    """References are fitted again, so rounding moves them more than it does a saved model.
-
-    One that has been revised since has other scores, and is passed over.
-    """
+    """One that has been revised since has other scores, and is passed over."""
     for scenario, beside in record.references.items():
-        tolerances = SEARCHES if worst_case_factor(scenario) else STATISTICS
+        tolerances = SEARCHES if worst_case_factor(scenario) else REFITTED
         for name, claimed in beside.items():
             if (again.reference_revisions.get(name) or 1) != (
                 record.reference_revisions.get(name) or 1

@@ -49,7 +49,10 @@ def test_verify_checks_the_references_too(cli):
     cli("run", "--method", "shortest", "--topo", SMALL)
     path = next(Path("runs").glob("*.json"))
     content = json.loads(path.read_text())
-    content["references"]["base"]["fixed"]["mean"] += 0.01
+    content["references"]["base"]["fixed"]["mean"] *= 1.002
+    path.write_text(json.dumps(content))
+    assert cli("leaderboard", "--verify").code == 0, "another processor's fit can differ by this"
+    content["references"]["base"]["fixed"]["mean"] *= 1.005
     path.write_text(json.dumps(content))
     result = cli("leaderboard", "--verify")
     assert result.code == 1 and "the reference fixed differs" in result.out
