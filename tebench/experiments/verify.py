@@ -20,8 +20,8 @@ TOLERANCE = 1e-3
 """Relative. float32 inference differs a little between processors and back ends."""
 STATISTICS = dict.fromkeys(Distribution.model_fields, 10 * TOLERANCE) | {"mean": TOLERANCE}
 """A percentile is one snapshot's score, which may have tipped."""
-REFITTED = STATISTICS | {"mean": 5e-3}
-"""A reference is fitted again, and its fit is only proven to be this near the best."""
+REFITTED = {name: 5 * share for name, share in STATISTICS.items()}
+"""A reference is fitted again, and rounding can lead to another fit that is about as good."""
 SEARCHES = {"mean": 0.1}
 """A search for the worst case turns such differences into other paths, with other ends."""
 

@@ -50,6 +50,7 @@ def test_verify_checks_the_references_too(cli):
     path = next(Path("runs").glob("*.json"))
     content = json.loads(path.read_text())
     content["references"]["base"]["fixed"]["mean"] *= 1.002
+    content["references"]["base"]["fixed"]["p25"] *= 1.02
     path.write_text(json.dumps(content))
     assert cli("leaderboard", "--verify").code == 0, "another processor's fit can differ by this"
     content["references"]["base"]["fixed"]["mean"] *= 1.005
